@@ -1,0 +1,56 @@
+"""Plan drone flights that collect data from ground sensors."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from uavplan.errors import InfeasibleError, InputError, UavplanWarning
+    from uavplan.flightplan import FlightPlan
+    from uavplan.mission import Mission, Sensor, Vehicle
+    from uavplan.planner import export, load_mission, load_plan, plan, replan
+    from uavplan.routing.options import SolveOptions
+    from uavplan.routing.problem import Problem
+    from uavplan.routing.schedule import Schedule
+    from uavplan.routing.solve import solve
+
+__all__ = [
+    "FlightPlan",
+    "InfeasibleError",
+    "InputError",
+    "Mission",
+    "Problem",
+    "Schedule",
+    "Sensor",
+    "SolveOptions",
+    "UavplanWarning",
+    "Vehicle",
+    "export",
+    "load_mission",
+    "load_plan",
+    "plan",
+    "replan",
+    "solve",
+]
+
+# Each name is imported on first use, so that `import uavplan` loads neither numba nor GDAL.
+_MODULES = {
+    "errors": ("InfeasibleError", "InputError", "UavplanWarning"),
+    "flightplan": ("FlightPlan",),
+    "mission": ("Mission", "Sensor", "Vehicle"),
+    "planner": ("export", "load_mission", "load_plan", "plan", "replan"),
+    "routing.options": ("SolveOptions",),
+    "routing.problem": ("Problem",),
+    "routing.schedule": ("Schedule",),
+    "routing.solve": ("solve",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"uavplan.{module}"), name)
+    raise AttributeError(f"module 'uavplan' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

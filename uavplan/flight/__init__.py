@@ -1,0 +1,1 @@
+"""Mission to Problem, and Schedule to FlightPlan: geography, motion and energy."""

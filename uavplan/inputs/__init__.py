@@ -1,0 +1,1 @@
+"""Files to a Mission: mission files, layouts, zones and terrain."""

@@ -1,0 +1,9 @@
+"""The sizes past which uavplan refuses at once."""
+
+MAX_SENSORS = 10_000
+MAX_FILE_BYTES = 200_000_000
+MAX_ZONE_VERTICES = 200_000
+MAX_SITE_M = 500_000
+MAX_VEHICLES = 50
+MAX_SORTIES = 200
+MAX_DURATION_S = 7 * 24 * 3600

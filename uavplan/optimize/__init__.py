@@ -1,0 +1,1 @@
+"""Independent sets and multiplier updates, shared by routing and allocation."""

@@ -1,0 +1,1 @@
+"""FlightPlan to files: maps, overlays, waypoint files and plots."""

@@ -1,0 +1,1 @@
+"""Problem to Schedule. No geography and no files."""

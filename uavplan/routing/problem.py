@@ -1,0 +1,239 @@
+"""The routing problem, in any consistent units."""
+
+import math
+from collections.abc import Callable, Sequence
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from uavplan.errors import InputError
+from uavplan.limits import MAX_SORTIES, MAX_VEHICLES
+
+Floats = NDArray[np.float64]
+NodeReward = Callable[[int, tuple[float, ...]], float]
+
+
+class Problem:
+    """Which sensors are worth what, and what it costs to fly between them.
+
+    Node 0 is the base. Each array has an entry for every node, or is one number for all; the entries of the base and
+    of `end` are ignored. In `closes`, `half_life` and `fill_time`, `inf` means none.
+
+    Parameters
+    ----------
+    travel_time
+        Square matrix. It may be asymmetric, hold `inf` for no leg, and break the triangle inequality. The diagonal is
+        the leg between two visits in a row to one sensor.
+    value, half_life, fill_time, max_visits
+        A download that starts at `t` earns `value * 2**(-t / half_life) * min(1, (t - previous start) / fill_time)`.
+        The last factor is 1 for a first visit.
+    deadline
+        The latest landing.
+    service, opens, closes
+        A download takes `service`, and starts between `opens` and `closes`.
+    required, min_sensors
+        Sensors that must be visited, and the least number of different sensors.
+    travel_energy, hover_power, energy_budget
+        A sortie uses the energy of its legs plus `hover_power` for the time spent waiting in the air or downloading,
+        and at most `energy_budget`. Waiting on the ground is free.
+    vehicles, sorties, swap
+        Each vehicle flies up to `sorties` times, with at least `swap` on the ground in between.
+    end
+        Where each vehicle's last sortie lands. That sortie may have no visits, if it only takes the vehicle there.
+    reward
+        `reward(node, times)` replaces the formula: the worth of starting downloads at exactly those times, in order.
+    slot
+        The length of a time slot of G'. None lets each solver choose.
+    hold_step
+        If above 0, each stay at a node, waiting included, is rounded up to a multiple of it.
+    stagger
+        Vehicle `v`, counted from 0, launches no earlier than `v * stagger` and lands that long before the deadline.
+    serves
+        For each node, the node whose sensor it serves. Nodes that serve another come last: they are other places from
+        which to download that sensor, and take all of its attributes.
+    relaxed
+        A problem over the nodes that serve themselves, with an optimum no lower than that of whatever this problem
+        stands for. Bounds are computed on it.
+
+    Raises
+    ------
+    InputError
+        For a wrong shape, a NaN, a negative entry, or a window that closes before it opens.
+    """
+
+    def __init__(
+        self,
+        travel_time: ArrayLike,
+        value: ArrayLike,
+        deadline: float | None = math.inf,
+        *,
+        service: ArrayLike | None = None,
+        opens: ArrayLike | None = None,
+        closes: ArrayLike | None = None,
+        half_life: ArrayLike | None = None,
+        fill_time: ArrayLike | None = None,
+        max_visits: ArrayLike | None = None,
+        required: ArrayLike | None = None,
+        travel_energy: ArrayLike | None = None,
+        hover_power: float = 0.0,
+        energy_budget: float | None = math.inf,
+        vehicles: int = 1,
+        end: int = 0,
+        min_sensors: int = 0,
+        sorties: int = 1,
+        swap: float = 0.0,
+        reward: NodeReward | None = None,
+        slot: float | None = None,
+        hold_step: float = 0.0,
+        stagger: float = 0.0,
+        serves: ArrayLike | None = None,
+        relaxed: "Problem | None" = None,
+    ) -> None:
+        self.travel_time = _matrix("travel_time", travel_time, None)
+        self.size = size = len(self.travel_time)
+        self.travel_energy = None if travel_energy is None else _matrix("travel_energy", travel_energy, size)
+        self.deadline = _number("deadline", math.inf if deadline is None else deadline, finite=False)
+        self.energy_budget = _number("energy_budget", math.inf if energy_budget is None else energy_budget, False)
+        self.hover_power = _number("hover_power", hover_power)
+        self.swap = _number("swap", swap)
+        self.hold_step = _number("hold_step", hold_step)
+        self.stagger = _number("stagger", stagger)
+        self.slot = None if slot is None else _number("slot", slot)
+        self.vehicles = _whole("vehicles", vehicles, 1, MAX_VEHICLES)
+        self.sorties = _whole("sorties", sorties, 1, MAX_SORTIES // self.vehicles)
+        self.end = _whole("end", end, 0, size - 1)
+        self.min_sensors = _whole("min_sensors", min_sensors, 0, math.inf)
+        self.reward, self.relaxed = reward, relaxed
+        if self.slot == 0:
+            raise InputError("slot is 0. Give a length above 0, or None.")
+        if reward is not None and not callable(reward):
+            raise InputError("reward must be a function of a node and its visit times.")
+
+        self.serves = _serves(serves, size, self.end)
+        self.value = self._per_node("value", value, 0.0)
+        self.service = self._per_node("service", service, 0.0)
+        self.opens = self._per_node("opens", opens, 0.0)
+        self.closes = self._per_node("closes", closes, math.inf)
+        self.half_life = self._per_node("half_life", half_life, math.inf)
+        self.fill_time = self._per_node("fill_time", fill_time, math.inf)
+        visits = self._per_node("max_visits", max_visits, 1.0)
+        needed = self._per_node("required", required, 0.0)
+        _refuse("half_life", self.half_life, self.half_life == 0, "Give a time above 0, or inf for none")
+        _refuse("fill_time", self.fill_time, self.fill_time == 0, "Give a time above 0, or inf for none")
+        _refuse("closes", self.closes, self.closes < self.opens, "That is before the window opens")
+        _refuse("max_visits", visits, (visits < 1) | (visits % 1 != 0), "Give a whole number of at least 1")
+        _refuse("required", needed, (needed != 0) & (needed != 1), "Give true or false for every node")
+        self.max_visits = np.minimum(visits, 2**31).astype(np.int64)
+        self.required = needed.astype(np.bool_)
+        if self.hold_step:
+            self.service = np.ceil(self.service / self.hold_step - 1e-9).clip(0) * self.hold_step
+
+        nodes = np.arange(size)
+        #: One node for each sensor: all but the base, `end` and the nodes that serve another.
+        self.sensors = nodes[(self.serves == nodes) & (nodes != 0) & (nodes != self.end)]
+
+    def _per_node(self, name: str, given: ArrayLike | None, default: float) -> Floats:
+        array = _floats(name, default if given is None else given)
+        if array.shape not in ((), (self.size,)):
+            raise InputError(f"{name} has shape {array.shape}. Give one entry for each of the {self.size} nodes.")
+        array = np.broadcast_to(array, self.size)[self.serves]
+        array[[0, self.end]] = default
+        _refuse(name, array, ~(array >= 0), "Give a number of at least 0")
+        if math.isfinite(default):
+            _refuse(name, array, np.isinf(array), "Give a finite number")
+        return array
+
+    def worth(self, node: int, times: Sequence[float]) -> float:
+        """The reward for starting downloads from the sensor of `node` at exactly `times`."""
+        if len(times) == 0:
+            return 0.0
+        ordered = tuple(sorted(map(float, times)))
+        if self.reward is not None:
+            earned = self.reward(int(self.serves[node]), ordered)
+            if not isinstance(earned, Real) or not math.isfinite(earned):
+                raise InputError(f"The reward of node {node} at {ordered} is {earned!r}. Return a finite number.")
+            return float(earned)
+        total, previous = 0.0, None
+        for time in ordered:
+            filled = 1.0 if previous is None else min(1.0, (time - previous) / self.fill_time[node])
+            total += self.value[node] * filled * 2.0 ** (-time / self.half_life[node])
+            previous = time
+        return float(total)
+
+    def leg_energy(self, origin: int, target: int) -> float:
+        """The energy of one leg: 0 without `travel_energy`."""
+        return 0.0 if self.travel_energy is None else float(self.travel_energy[origin, target])
+
+    def replace(self, **changes: object) -> "Problem":
+        """A copy with some arguments changed. The matrices are shared."""
+        arguments = {name: held for name, held in vars(self).items() if name not in ("size", "sensors")}
+        return Problem(**arguments | changes)
+
+    def for_bound(self) -> "Problem":
+        """A problem with one node for each sensor, numbered as here, whose optimum is no lower than this one's."""
+        if self.relaxed is not None:
+            return self.relaxed
+        count = int(self.serves.max()) + 1
+        if count == self.size:
+            return self
+        per_node = ("value", "service", "opens", "closes", "half_life", "fill_time", "max_visits", "required")
+        return self.replace(
+            travel_time=_least_by_sensor(self.travel_time, self.serves),
+            travel_energy=None if self.travel_energy is None else _least_by_sensor(self.travel_energy, self.serves),
+            serves=None,
+            **{name: getattr(self, name)[:count] for name in per_node},
+        )
+
+
+def _least_by_sensor(matrix: Floats, serves: NDArray[np.int64]) -> Floats:
+    order = np.argsort(serves, kind="stable")
+    firsts = np.flatnonzero(np.diff(serves[order], prepend=-1))
+    return np.minimum.reduceat(np.minimum.reduceat(matrix[order], firsts)[:, order], firsts, axis=1)
+
+
+def _floats(name: str, given: ArrayLike) -> Floats:
+    try:
+        return np.asarray(given, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is not an array of numbers.") from None
+
+
+def _matrix(name: str, given: ArrayLike, size: int | None) -> Floats:
+    matrix = _floats(name, given)
+    if matrix.ndim != 2 or len(matrix) == 0 or matrix.shape != (size or len(matrix),) * 2:
+        raise InputError(f"{name} has shape {matrix.shape}. Give a square matrix with a row for every node.")
+    if not matrix.min() >= 0:
+        _refuse(name, matrix, ~(matrix >= 0), "Give a number of at least 0, or inf for no leg")
+    return matrix if matrix.flags.writeable else matrix.copy()  # kernels would compile again for a read-only array
+
+
+def _refuse(name: str, array: Floats, wrong: NDArray[np.bool_], remedy: str) -> None:
+    if wrong.any():
+        place = np.unravel_index(wrong.argmax(), wrong.shape)
+        raise InputError(f"{name}[{', '.join(map(str, place))}] is {array[place]:g}. {remedy}.")
+
+
+def _number(name: str, given: object, finite: bool = True) -> float:
+    if not isinstance(given, Real) or not float(given) >= 0 or (finite and math.isinf(given)):
+        raise InputError(f"{name} is {given!r}. Give a {'finite ' * finite}number of at least 0.")
+    return float(given)
+
+
+def _whole(name: str, given: object, least: int, most: float) -> int:
+    if not isinstance(given, Integral) or not least <= int(given) <= most:
+        span = f"from {least} to {most}" if math.isfinite(most) else f"of at least {least}"
+        raise InputError(f"{name} is {given!r}. Give a whole number {span}.")
+    return int(given)
+
+
+def _serves(given: ArrayLike | None, size: int, end: int) -> NDArray[np.int64]:
+    if given is None:
+        return np.arange(size, dtype=np.int64)
+    serves = np.asarray(given)
+    if serves.shape == (size,) and serves.dtype.kind in "iu":
+        count = int(serves.max()) + 1
+        others = serves[count:]
+        if np.array_equal(serves[:count], np.arange(count)) and end < count and ((others > 0) & (others != end)).all():
+            return serves.astype(np.int64)
+    raise InputError("serves must start with the nodes that serve themselves, and then name a sensor for each other.")

@@ -1,0 +1,178 @@
+"""A solution of a Problem, timed and scored in plain Python. Every solver's answer is checked here."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from uavplan.routing.problem import Problem
+
+TOLERANCE = 1e-9
+
+
+class Prices(NamedTuple):
+    """Lagrange multipliers: reward per unit of deadline, per unit of `energy_budget`, and per sensor asked for."""
+
+    deadline: float = 0.0
+    energy: float = 0.0
+    min_sensors: float = 0.0
+
+
+class Step(NamedTuple):
+    """The state of a solver after one iteration."""
+
+    iteration: int
+    reward: float | None
+    upper_bound: float | None
+    multipliers: Prices = Prices()
+
+
+class _Flown(NamedTuple):
+    launch: float
+    landing: float
+    energy: float
+    arrivals: list[float]
+    starts: list[float]
+    departures: list[float]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Sorties in launch order. Each list has an entry for every sortie; build one with `Schedule.of`.
+
+    `routes` hold node numbers without the ends, and `starts` when each download starts. `vehicles` count from 0.
+    `bound_note` says what the bound does not cover, and `stopped_by` why the solver stopped.
+    """
+
+    routes: list[list[int]]
+    starts: list[list[float]]
+    reward: float
+    upper_bound: float | None = None
+    optimal: bool = False
+    vehicles: list[int] = field(default_factory=list)
+    launches: list[float] = field(default_factory=list, repr=False)
+    landings: list[float] = field(default_factory=list, repr=False)
+    energies: list[float] = field(default_factory=list, repr=False)
+    arrivals: list[list[float]] = field(default_factory=list, repr=False)
+    departures: list[list[float]] = field(default_factory=list, repr=False)
+    multipliers: Prices = field(default=Prices(), repr=False)
+    bound_note: str = field(default="", repr=False)
+    stopped_by: str = field(default="", repr=False, compare=False)
+    trace: list[Step] = field(default_factory=list, repr=False, compare=False)
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        routes: Sequence[Sequence[int]],
+        starts: Sequence[Sequence[float]] | None = None,
+        vehicles: Sequence[int] | None = None,
+    ) -> "Schedule":
+        """Time and score `routes`. The result may break limits: see `faults`.
+
+        Each download starts as early as it can, but not before its entry in `starts`. A sortie waits on the ground
+        for its first download, and for as much longer as its battery needs. `vehicles` says who flies each route, each
+        in the order given; by default they take turns. An empty route is dropped unless it takes a vehicle to `end`.
+        """
+        owners = [k % problem.vehicles for k in range(len(routes))] if vehicles is None else list(map(int, vehicles))
+        flights = []
+        for vehicle in sorted(set(owners)):
+            own = [k for k, owner in enumerate(owners) if owner == vehicle]
+            ferries = problem.end != 0 and any(len(routes[k]) for k in own)
+            own = [k for k in own if len(routes[k]) or (ferries and k == own[-1])]
+            ready = vehicle * problem.stagger
+            for k in own:
+                route = list(map(int, routes[k]))
+                wanted = [0.0] * len(route) if starts is None else list(map(float, starts[k]))
+                flown = _fly_thriftily(problem, route, wanted, ready, problem.end if k == own[-1] else 0)
+                flights.append((flown, vehicle, route))
+                ready = flown.landing + problem.swap
+        flights.sort(key=lambda flight: flight[0].launch)
+        kept, times = [route for _, _, route in flights], [flown.starts for flown, _, _ in flights]
+        visits = _visit_times(problem, kept, times).items()
+        return cls(
+            routes=kept,
+            starts=times,
+            reward=math.fsum(problem.worth(node, at) for node, at in visits if math.isfinite(max(at))),
+            vehicles=[vehicle for _, vehicle, _ in flights],
+            launches=[flown.launch for flown, _, _ in flights],
+            landings=[flown.landing for flown, _, _ in flights],
+            energies=[flown.energy for flown, _, _ in flights],
+            arrivals=[flown.arrivals for flown, _, _ in flights],
+            departures=[flown.departures for flown, _, _ in flights],
+        )
+
+    def visit_times(self, problem: Problem) -> dict[int, list[float]]:
+        """When each visited sensor's downloads start, in order, by the sensor's own node."""
+        return _visit_times(problem, self.routes, self.starts)
+
+    def faults(self, problem: Problem) -> list[str]:
+        """Every constraint of `problem` that this schedule breaks."""
+        found = []
+        for number, (route, vehicle) in enumerate(zip(self.routes, self.vehicles, strict=True)):
+            if not 0 <= vehicle < problem.vehicles or self.vehicles.count(vehicle) > problem.sorties:
+                found.append(f"sortie {number + 1} has no vehicle or no battery")
+            if not math.isfinite(self.landings[number] + self.energies[number]):
+                found.append(f"sortie {number + 1} uses a leg that does not exist")
+            elif _exceeds(self.landings[number], problem.deadline - vehicle * problem.stagger):
+                found.append(f"sortie {number + 1} lands late")
+            if _exceeds(self.energies[number], problem.energy_budget):
+                found.append(f"sortie {number + 1} uses too much energy")
+            for node, start in zip(route, self.starts[number], strict=True):
+                if node <= 0 or node == problem.end:
+                    found.append(f"node {node} is no sensor")
+                elif _exceeds(start, problem.closes[node]):
+                    found.append(f"node {node} is visited after it closes")
+        visits = self.visit_times(problem)
+        found += [f"node {n} is visited too often" for n, at in visits.items() if len(at) > problem.max_visits[n]]
+        found += [
+            f"node {n} is required" for n in problem.sensors[problem.required[problem.sensors]] if n not in visits
+        ]
+        if len(visits) < problem.min_sensors:
+            found.append(f"only {len(visits)} of {problem.min_sensors} sensors are visited")
+        return found
+
+
+def _exceeds(amount: float, limit: float) -> bool:
+    return amount > limit + TOLERANCE * max(1.0, abs(limit))
+
+
+def _visit_times(problem: Problem, routes: list[list[int]], starts: list[list[float]]) -> dict[int, list[float]]:
+    times = defaultdict(list)
+    for route, at in zip(routes, starts, strict=True):
+        for node, start in zip(route, at, strict=True):
+            times[int(problem.serves[node])].append(start)
+    return {node: sorted(at) for node, at in times.items()}
+
+
+def _fly_thriftily(problem: Problem, route: list[int], wanted: list[float], ready: float, last: int) -> _Flown:
+    """Fly `route` from the earliest launch at which it does not spend more on waiting than the battery allows."""
+    flown = _fly(problem, route, wanted, ready, last)
+    if problem.hover_power and math.isfinite(flown.energy) and _exceeds(flown.energy, problem.energy_budget):
+        delay = (flown.energy - problem.energy_budget) / problem.hover_power
+        if problem.hold_step:
+            delay = math.ceil(delay / problem.hold_step - TOLERANCE) * problem.hold_step
+        return _fly(problem, route, wanted, flown.launch + delay, last)
+    return flown
+
+
+def _fly(problem: Problem, route: list[int], wanted: list[float], ready: float, last: int) -> _Flown:
+    launch = ready
+    if route:
+        launch = max(ready, max(wanted[0], float(problem.opens[route[0]])) - float(problem.travel_time[0, route[0]]))
+    time, energy, here = launch, 0.0, 0
+    arrivals, starts, departures = [], [], []
+    for node, earliest in zip(route, wanted, strict=True):
+        arrival = time + float(problem.travel_time[here, node])
+        start = max(arrival, earliest, float(problem.opens[node]))
+        wait = start - arrival if start > arrival else 0.0
+        if problem.hold_step:
+            wait = math.ceil(wait / problem.hold_step - 1e-6) * problem.hold_step
+        stay = wait + float(problem.service[node])
+        time, here, energy = arrival + stay, node, energy + problem.leg_energy(here, node) + problem.hover_power * stay
+        arrivals.append(arrival)
+        starts.append(start)
+        departures.append(time)
+    landing = time + float(problem.travel_time[here, last])
+    return _Flown(launch, landing, energy + problem.leg_energy(here, last), arrivals, starts, departures)

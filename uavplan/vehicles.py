@@ -1,0 +1,3 @@
+"""Built-in vehicle presets: each is a mapping of `[vehicle]` keys."""
+
+GENERIC: dict[str, object] = {}
