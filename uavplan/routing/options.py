@@ -7,6 +7,7 @@ from numbers import Integral, Real
 
 from uavplan.errors import InputError
 from uavplan.progress import OnProgress, silent
+from uavplan.routing.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class SolveOptions:
     A solver stops at the first of: `time_limit` seconds (compiling kernels not counted), `iterations`, and a gap to
     the bound of at most `gap` per cent. With neither a time limit nor iterations it chooses a time for the problem's
     size. With `iterations` and no time limit, the same `seed` gives the same answer on any number of threads.
+    `initial` is a schedule to start from.
     """
 
     time_limit: float | None = None
@@ -24,6 +26,7 @@ class SolveOptions:
     seed: int = 0
     threads: int | None = None
     progress: OnProgress = silent
+    initial: Schedule | None = None
 
     def __post_init__(self) -> None:
         for name, kind, least in (

@@ -55,6 +55,8 @@ class Problem:
     relaxed
         A problem over the nodes that serve themselves, with an optimum no lower than that of whatever this problem
         stands for. Bounds are computed on it.
+    names, units
+        A name for each node, and the units of time and energy, such as `("s", "Wh")`. Only messages use them.
 
     Raises
     ------
@@ -89,6 +91,8 @@ class Problem:
         stagger: float = 0.0,
         serves: ArrayLike | None = None,
         relaxed: "Problem | None" = None,
+        names: Sequence[str] | None = None,
+        units: tuple[str, str] | None = None,
     ) -> None:
         self.travel_time = _matrix("travel_time", travel_time, None)
         self.size = size = len(self.travel_time)
@@ -104,7 +108,7 @@ class Problem:
         self.sorties = _whole("sorties", sorties, 1, MAX_SORTIES // self.vehicles)
         self.end = _whole("end", end, 0, size - 1)
         self.min_sensors = _whole("min_sensors", min_sensors, 0, math.inf)
-        self.reward, self.relaxed = reward, relaxed
+        self.reward, self.relaxed, self.names, self.units = reward, relaxed, names, units
         if self.slot == 0:
             raise InputError("slot is 0. Give a length above 0, or None.")
         if reward is not None and not callable(reward):

@@ -17,7 +17,8 @@ def solve(
     seed: int = 0,
     threads: int | None = None,
     progress: OnProgress = silent,
+    initial: Schedule | None = None,
 ) -> Schedule:
     """The best schedule that `solver` finds."""
-    options = SolveOptions(time_limit, iterations, gap, seed, threads, progress)
+    options = SolveOptions(time_limit, iterations, gap, seed, threads, progress, initial)
     return plugins.load("solvers", solver)(problem, options)
