@@ -1,0 +1,6 @@
+"""`python -m uavplan`."""
+
+from uavplan.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""The command line: one thin module a command. Each imports what is heavy only when it runs."""
+
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, NoReturn
+
+import typer
+
+from uavplan.cli.terminal import out, prepare_streams, show_warning, tell
+from uavplan.errors import InfeasibleError, InputError, UavplanWarning
+
+COMMANDS = ("plan", "init", "sensors", "graph", "export", "replan", "sweep", "allocate", "track", "plugins")
+
+EXIT_OUR_FAULT = 1
+EXIT_BAD_INPUT = 2
+EXIT_NO_PLAN = 3
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command that `arguments`, or else the process's own, name. Always ends with `SystemExit`."""
+    prepare_streams()
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UavplanWarning)
+        warnings.showwarning = show_warning
+        try:
+            _application()(arguments, prog_name="uavplan")
+        except InputError as error:
+            _fail(EXIT_BAD_INPUT, "Error", str(error))
+        except InfeasibleError as error:
+            _fail(EXIT_NO_PLAN, "No plan exists" if error.proven else "No plan was found", str(error))
+        except Exception:
+            _fail(EXIT_OUR_FAULT, "This is a fault in uavplan or a plugin", f"\n{traceback.format_exc()}")
+
+
+def _fail(status: int, label: str, message: str) -> NoReturn:
+    tell(label, message, "bold red")
+    sys.exit(status)
+
+
+def _application() -> typer.Typer:
+    application = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
+    application.callback()(_common_options)
+    for name in COMMANDS:
+        if find_spec(f"uavplan.cli.{name}"):
+            application.command(name)(import_module(f"uavplan.cli.{name}").command)
+    return application
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        out.print(f"uavplan {version('uavplan')}")
+        raise typer.Exit
+
+
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Plan drone flights that collect data from ground sensors.
+
+    Exit status: 0 done, 2 bad input, 3 no plan, 1 a fault in uavplan.
+    """
