@@ -1,6 +1,9 @@
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
+
+from uavplan.cli import main
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -12,3 +15,22 @@ def shared():
     if not (folder / "acceptance").is_dir():
         pytest.skip("there is no ../shared beside the repository")
     return folder
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `uavplan` in this process, with the given arguments."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return Result(ended.value.code, *capsys.readouterr())
+
+    return run
