@@ -1,0 +1,72 @@
+"""The quickest bound: charge each visit its download and its cheapest legs, and fill the budget best first."""
+
+import math
+
+import numpy as np
+
+from uavplan.routing.bound.estimate import Estimate
+from uavplan.routing.bound.reach import Reach
+from uavplan.routing.problem import Floats
+from uavplan.routing.schedule import Prices
+
+_DECAY_STEPS = 400
+
+
+def knapsack_bound(reach: Reach) -> Estimate:
+    """The lower of the bounds that the fleet's time and its energy give."""
+    problem = reach.problem
+    best = Estimate(-math.inf, Prices(), np.zeros(reach.size))
+    if reach.impossible:
+        return best
+    turns_back = bool((reach.max_visits > 1).any())
+    times = reach.time.least_shares(reach.sensors, turns_back)
+    energies = reach.energy.least_shares(reach.sensors, turns_back)
+    by_time, time_price = _pack(reach, times, problem.vehicles * reach.time.limit)
+    by_energy, energy_price = _pack(reach, energies, reach.sortie_count * reach.energy.limit)
+    if min(by_time, by_energy) == -math.inf:
+        return best
+    if by_time <= by_energy:
+        multipliers, charges = Prices(deadline=time_price * problem.vehicles), time_price * times
+    else:
+        multipliers, charges = Prices(energy=energy_price * reach.sortie_count), energy_price * energies
+    sensor_prices = np.maximum(0.0, reach.ceiling - np.concatenate([[0.0], charges]))
+    return Estimate(min(by_time, by_energy, _decayed_bound(reach, times)), multipliers, sensor_prices)
+
+
+def _pack(reach: Reach, costs: Floats, budget: float) -> tuple[float, float]:
+    """The most that visits of these costs earn within `budget`, and what a further unit of it would earn."""
+    required, ceiling = reach.required[1:], reach.ceiling[1:]
+    others = np.sort(costs[~required])[: max(0, reach.problem.min_sensors - int(required.sum()))]
+    needed = costs[required].sum() + others.sum()
+    if needed > budget or math.isinf(needed):
+        return -math.inf, 0.0
+    spent, earned = _best_first(ceiling, costs, reach.paid_visits[1:] - required)
+    left, assured = budget - costs[required].sum(), ceiling[required].sum()
+    if left >= spent[-1]:
+        return float(assured + earned[-1]), 0.0
+    last = np.searchsorted(spent, left, side="right")
+    price = (earned[last] - earned[last - 1]) / (spent[last] - spent[last - 1])
+    return float(assured + earned[last - 1] + price * (left - spent[last - 1])), float(price)
+
+
+def _best_first(worth: Floats, costs: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """The corners of the curve of reward against budget, when items may be split."""
+    free = (worth > 0) & (costs == 0)
+    priced = np.flatnonzero((worth > 0) & (costs > 0) & np.isfinite(costs))
+    order = priced[np.argsort(costs[priced] / worth[priced], kind="stable")]
+    spent = np.cumsum(np.concatenate([[0.0], costs[order] * counts[order]]))
+    return spent, np.cumsum(np.concatenate([[worth[free] @ counts[free]], worth[order] * counts[order]]))
+
+
+def _decayed_bound(reach: Reach, times: Floats) -> float:
+    """Only so much can be collected by each moment, and the rest has decayed by then."""
+    slowest = reach.decay_rate[1:].min(initial=math.inf)
+    if reach.problem.reward is not None or not 0 < slowest < math.inf:
+        return math.inf
+    spent, earned = _best_first(reach.value[1:], times, reach.paid_visits[1:])
+    last_visit = times[np.isfinite(times)].max(initial=0.0)  # it need only have started
+    moments = np.linspace(0.0, min(reach.latest.max(), spent[-1], 20 / slowest), _DECAY_STEPS)
+    collected = np.interp(reach.problem.vehicles * (moments + last_visit), spent, earned)
+    at_the_end = np.interp(reach.problem.vehicles * reach.time.limit, spent, earned)
+    freshness = np.exp(-slowest * moments)
+    return float(-np.diff(freshness) @ np.minimum(collected[1:], at_the_end) + freshness[-1] * at_the_end)
