@@ -10,14 +10,13 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from uavplan.optimize.highs import new_maximisation, run_until, working_scale
+
 if TYPE_CHECKING:
     import networkx as nx
 
-RELATIVE_SLACK = 1e-10
-"""A sum may pass its limit by this share, so that 3.6 + 3.6 + 3.6 fits into 10.8."""
-
-# HiGHS's tolerances are absolute, so weights and rows are scaled to about this size whatever their units.
-_WORKING_SIZE = 1024.0
+_ROUNDING = 1e-12
+_BOUNDED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
 
 Coefficients = ArrayLike | Mapping[int, float]
 
@@ -43,9 +42,10 @@ class IndependentSet:
     proven: bool
 
 
-def loosened(upper: float) -> float:
-    """An upper limit with room for the rounding errors of a sum."""
-    return upper + RELATIVE_SLACK * abs(upper) if math.isfinite(upper) else upper
+def loosened(upper: float, coefficients: NDArray[np.float64]) -> float:
+    """An upper limit on a sum of `coefficients`, with room for rounding errors: 0.1 + 0.2 fits into 0.3."""
+    cancelling = min(coefficients.max(initial=0.0), -coefficients.min(initial=0.0))
+    return upper + _ROUNDING * float(abs(upper) + cancelling) if math.isfinite(upper) else upper
 
 
 def heaviest_independent_set(
@@ -118,10 +118,13 @@ def _row(coefficients: Coefficients, lower: float, upper: float) -> _Row:
 def _allowed(nodes: Sequence[int], rows: list[_Row], node_count: int) -> bool:
     chosen = np.zeros(node_count, dtype=bool)
     chosen[list(nodes)] = True
-    totals = (math.fsum(row.coefficients[chosen[row.nodes]]) for row in rows)
-    return all(
-        -total <= loosened(-row.lower) and total <= loosened(row.upper) for row, total in zip(rows, totals, strict=True)
-    )
+    for row in rows:
+        total = math.fsum(row.coefficients[chosen[row.nodes]])
+        if total > row.upper and total > loosened(row.upper, row.coefficients):
+            return False
+        if total < row.lower and -total > loosened(-row.lower, row.coefficients):
+            return False
+    return True
 
 
 def _clique_bound(weights: NDArray[np.float64], cliques: list[_Row]) -> float:
@@ -138,17 +141,17 @@ def _solve(
     weights: NDArray[np.float64], rows: list[_Row], starts: list[tuple[int, ...]], deadline: float
 ) -> tuple[list[tuple[int, ...]], float, bool]:
     """The set that HiGHS finds, in a list that is empty if it finds none; its bound; and whether it finished."""
-    scale = _scale(weights)
+    scale = working_scale(weights)
     highs = _model(weights * scale, rows)
     everything = np.arange(len(weights), dtype=np.int32)
     while True:
         if starts:
             highs.setSolution(len(weights), everything, np.isin(everything, starts[0]).astype(float))
-        _run(highs, max(0.0, deadline - time.monotonic()))
+        run_until(highs, deadline)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == highspy.HighsModelStatus.kInfeasible:
             return [], -math.inf, True
-        bound = info.mip_dual_bound / scale if info.valid and math.isfinite(info.mip_dual_bound) else math.inf
+        bound = info.mip_dual_bound / scale if status in _BOUNDED and math.isfinite(info.mip_dual_bound) else math.inf
         if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
             return [], bound, False
         picked = np.asarray(highs.getSolution().col_value) > 0.5
@@ -159,39 +162,16 @@ def _solve(
         highs.addRow(-math.inf, len(chosen) - 1, len(weights), everything, np.where(picked, 1.0, -1.0))
 
 
-def _scale(values: NDArray[np.float64]) -> float:
-    """A power of two, which rounds nothing, that brings the typical value near the working size."""
-    sizes = np.abs(values[values != 0])
-    if not len(sizes):
-        return 1.0
-    typical = max(float(np.median(sizes)), float(sizes.max()) * 1e-9)
-    return 2.0 ** round(math.log2(_WORKING_SIZE / typical))
-
-
 def _model(weights: NDArray[np.float64], rows: list[_Row]) -> highspy.Highs:
-    highs = highspy.Highs()
-    for name, value in {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}.items():
-        highs.setOptionValue(name, value)
+    highs = new_maximisation()
     count = len(weights)
     everything = np.arange(count, dtype=np.int32)
     highs.addVars(count, np.zeros(count), np.ones(count))
     highs.changeColsCost(count, everything, weights)
     highs.changeColsIntegrality(count, everything, np.full(count, int(highspy.HighsVarType.kInteger), dtype=np.uint8))
-    highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
     for row in rows:
-        scale = 1.0 if np.all(row.coefficients == 1.0) else _scale(row.coefficients)
+        scale = working_scale(row.coefficients)
         status = highs.addRow(row.lower * scale, row.upper * scale, len(row.nodes), row.nodes, row.coefficients * scale)
         if status == highspy.HighsStatus.kError:
             raise ValueError(f"HiGHS refuses the limit {row.lower:g} to {row.upper:g}")
-    # Python notices Ctrl-C only while it runs, so let it run now and then.
-    highs.cbMipInterrupt.subscribe(lambda event: None)
     return highs
-
-
-def _run(highs: highspy.Highs, seconds: float) -> None:
-    highs.setOptionValue("time_limit", seconds)
-    if highs.run() == highspy.HighsStatus.kError:
-        # HiGHS has one pool of threads, and refuses to run if the caller's program started it at another size.
-        highs.setOptionValue("threads", 0)
-        if highs.run() == highspy.HighsStatus.kError:
-            raise RuntimeError(f"HiGHS failed: {highs.modelStatusToString(highs.getModelStatus())}")
