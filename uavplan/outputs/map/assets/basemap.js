@@ -1,0 +1,42 @@
+// What lies under the plan: tiles where they can be had, and otherwise a grid whose squares match the scale bar.
+
+function addScaleAndGrid(map, origin) {
+  const bar = L.control.scale({ imperial: false, maxWidth: 120 }).addTo(map).getContainer().firstChild;
+  map.on("move viewreset", () => {
+    const { x, y } = map.latLngToContainerPoint(origin);
+    const side = bar.style.width;
+    Object.assign(map.getContainer().style, { backgroundSize: `${side} ${side}`, backgroundPosition: `${x}px ${y}px` });
+  });
+}
+
+function offerBaseMaps(map, baseMaps) {
+  const credits = map.attributionControl.setPrefix(false);
+  let layer = null;
+  let credit = "";
+
+  function setCredit(html) {
+    credits.removeAttribution(credit).addAttribution(html);
+    credit = html;
+  }
+
+  function show(baseMap) {
+    layer?.off("tileload tileerror").remove();
+    setCredit("");
+    if (!baseMap) return;
+    let anyLoaded = false;
+    // A little of the pale ground shows through, so that the routes stand out from dark imagery.
+    layer = L.tileLayer(baseMap.url, { maxNativeZoom: baseMap.deepest_zoom, maxZoom: map.getMaxZoom(), opacity: 0.8 });
+    layer.once("tileload", () => {
+      anyLoaded = true;
+      setCredit(baseMap.credit_html);
+    });
+    layer.once("tileerror", () => anyLoaded || setCredit("No base map: its tiles cannot be reached"));
+    layer.addTo(map);
+  }
+
+  const choice = find("#base-map");
+  if (!choice) return setCredit("No base map reaches this near the pole");
+  choice.addEventListener("change", () => show(baseMaps[choice.selectedIndex]));
+  window.addEventListener("online", () => show(baseMaps[choice.selectedIndex]));
+  show(baseMaps[0]);
+}

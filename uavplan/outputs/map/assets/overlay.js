@@ -1,0 +1,184 @@
+// The plan on the map: zones, radio ranges, routes, sensors and the base, and their popups.
+
+const INK = "#1b2430";
+const GREY = "#8a939e";
+const ZONE_RED = "#c1272d";
+const ZONE_VIOLET = "#6b5b95";
+const MOST_SVG_SENSORS = 1500; // SVG prints sharply; a canvas stays quick
+const PICK_PX = 14;
+const PAD_PX = 22;
+
+class Overlay {
+  /** `isOn(name)` says whether a layer is switched on. `onChoose` hears which sensors have their popup open. */
+  constructor(map, plan, { isOn, onChoose }) {
+    Object.assign(this, { map, plan, isOn, onChoose });
+    ["zones", "radio", "routes", "sensors"].forEach((name, index) => {
+      map.createPane(name).style.zIndex = 410 + index;
+    });
+    const renderer = plan.sensors.length > MOST_SVG_SENSORS ? L.canvas : L.svg;
+    this.dotOptions = { renderer: renderer({ pane: "sensors" }), interactive: false };
+    this.rangeOptions = { renderer: renderer({ pane: "radio" }), interactive: false, color: "#477087" };
+    map.getPane("radio").style.pointerEvents = "none";
+    this.labels = new Labels(map);
+    this.tooltip = L.tooltip({ direction: "top", offset: [0, -8] });
+
+    for (const zone of plan.zones) zone.layer = this.zoneLayer(zone);
+    for (const sortie of plan.sorties) sortie.layer = this.routeLayer(sortie);
+    for (const sensor of plan.sensors) this.makeDot(sensor);
+    this.pads = [this.addPad("Base", "H", plan.base)];
+    if (plan.landing) this.pads.push(this.addPad("Last landing", "L", plan.landing));
+
+    map.on("zoomend", () => this.resize());
+    map.on("moveend", () => this.relabel());
+    map.on("click", (event) => this.click(event));
+    map.on("mousemove", (event) => this.hover(event));
+    map.on("mouseout", () => this.tooltip.remove());
+  }
+
+  zoneLayer(zone) {
+    const style = zone.avoided
+      ? { color: ZONE_RED, weight: 1.5, fillColor: "url(#hatch)", fillOpacity: 1 }
+      : { color: ZONE_VIOLET, weight: 1.5, dashArray: "7 4", fillOpacity: 0.05 };
+    const parts = [L.polygon(zone.area, { pane: "zones", className: "zone", ...style })];
+    if (zone.margin) {
+      parts.push(L.polygon(zone.margin, { pane: "zones", color: ZONE_RED, weight: 1, dashArray: "4 3", fill: false }));
+    }
+    return L.featureGroup(parts).on("click", () => { this.clickedZone = zone; });
+  }
+
+  routeLayer(sortie) {
+    const line = (places, style) => L.polyline(places, { pane: "routes", interactive: false, color: sortie.colour, ...style });
+    sortie.casing = line(sortie.path, { color: "#fff", opacity: 0.85 });
+    sortie.line = line(sortie.path, { className: "route" });
+    // A download by radio is made from a stop some way off: a dotted line joins the two.
+    const afar = sortie.visits.filter((visit) => !visit.overhead);
+    const links = line(afar.map((visit) => [visit.place, visit.sensor.place]), { weight: 1.2, dashArray: "1 3" });
+    const stops = afar.map((visit) => L.circleMarker(visit.place, {
+      pane: "routes", interactive: false, radius: 2.6, weight: 1.4, color: sortie.textColour, fillColor: "#fff", fillOpacity: 1,
+    }));
+    return L.layerGroup([sortie.casing, links, sortie.line, ...stops]);
+  }
+
+  makeDot(sensor) {
+    const style = sensor.state === "skipped"
+      ? { color: "#6b7480", weight: 1.2, fillColor: "#fff" }
+      : { color: "#fff", weight: 1.2, fillColor: GREY };
+    sensor.dot = L.circleMarker(sensor.place, { ...this.dotOptions, className: `sensor ${sensor.state}`, fillOpacity: 1, ...style });
+    if (sensor.state === "revisited") {
+      sensor.ring = L.circleMarker(sensor.place, { ...this.dotOptions, weight: 1.6, fillColor: "#fff", fillOpacity: 1 });
+    }
+    if (sensor.reachM) {
+      const faint = { radius: sensor.reachM, className: "range", weight: 1, opacity: 0.35, fillOpacity: 0.04 };
+      sensor.range = L.circle(sensor.place, { ...this.rangeOptions, ...faint });
+    }
+  }
+
+  addPad(name, letter, pad) {
+    const icon = L.divIcon({ className: "pad", html: letter, iconSize: [PAD_PX, PAD_PX] });
+    L.marker(pad.place, { icon, title: name }).bindPopup(padCard(name, pad)).addTo(this.map);
+    return { place: pad.place, radius: PAD_PX * 0.65, text: name, colour: INK };
+  }
+
+  /** Draw what is switched on. A sensor takes the colour of the first sortie on show that visits it. */
+  refresh() {
+    const show = (layer, shown) => layer && (shown ? layer.addTo(this.map) : layer.remove());
+    this.zonesShown = this.plan.zones.filter((zone) => this.isOn(zone.avoided ? "zones" : "other-zones"));
+    for (const zone of this.plan.zones) show(zone.layer, this.zonesShown.includes(zone));
+    for (const sortie of this.plan.sorties) show(sortie.layer, sortie.shown);
+    for (const sensor of this.plan.sensors) {
+      const shown = this.isOn(sensor.state);
+      const colours = sensor.visits.filter((visit) => visit.sortie.shown).map((visit) => visit.sortie.colour);
+      if (sensor.visits.length) sensor.dot.setStyle({ fillColor: colours[0] ?? "#b9c0c8" });
+      sensor.ring?.setStyle({ color: colours.at(-1) ?? "#b9c0c8" });
+      show(sensor.range, shown && this.isOn("radio"));
+      show(sensor.ring, shown);
+      show(sensor.dot, shown);
+    }
+    this.sensorsShown = this.plan.sensors.filter((sensor) => this.isOn(sensor.state));
+    this.resize();
+    this.relabel();
+  }
+
+  /** Shrink the dots and the lines as the sensors crowd together. */
+  resize() {
+    const metresPerPixel = this.map.distance(this.map.containerPointToLatLng([0, 0]), this.map.containerPointToLatLng([1, 0]));
+    const largest = clamp((0.42 * this.plan.spacingM) / metresPerPixel, 2.8, 9.5);
+    const weight = clamp(largest / 2.4, 1.5, 3);
+    for (const sensor of this.plan.sensors) {
+      const radius = largest * sensor.size;
+      sensor.radius = radius + (sensor.ring ? 2 : 0);
+      sensor.dot.setRadius(sensor.state === "skipped" ? 0.85 * radius : radius);
+      sensor.ring?.setRadius(radius + 2);
+    }
+    for (const sortie of this.plan.sorties) {
+      sortie.line.setStyle({ weight, dashArray: dashArray(sortie, weight) });
+      sortie.casing.setStyle({ weight: weight * 1.8 });
+    }
+  }
+
+  relabel() {
+    const sorties = this.plan.sorties.filter((sortie) => sortie.shown);
+    const stops = sorties.flatMap((sortie) => sortie.visits.filter((visit, index, all) => visit.stop !== all[index - 1]?.stop));
+    const numbers = stops.map(({ place, overhead, sensor, stop, sortie }) =>
+      ({ place, radius: overhead ? sensor.radius : 3, text: stop, colour: sortie.textColour }));
+    const zoneNames = this.zonesShown.map((zone) =>
+      ({ place: zone.inside, radius: 0, text: zone.name, colour: zone.avoided ? "#9a1b20" : ZONE_VIOLET }));
+    this.labels.draw({
+      dots: [...this.pads, ...this.sensorsShown, ...numbers],
+      names: [...this.pads, ...zoneNames],
+      numbers: this.isOn("numbers") ? numbers : [],
+      sorties,
+    });
+  }
+
+  /** The sensor nearest the pointer, if one is within a fingertip of it. */
+  sensorAt({ layerPoint }) {
+    let [nearest, leastPx] = [null, PICK_PX];
+    for (const sensor of this.sensorsShown) {
+      const distancePx = this.map.latLngToLayerPoint(sensor.place).distanceTo(layerPoint);
+      if (distancePx < leastPx) [nearest, leastPx] = [sensor, distancePx];
+    }
+    return nearest;
+  }
+
+  click(event) {
+    const sensor = this.sensorAt(event);
+    if (sensor) this.openSensor(sensor);
+    else if (this.clickedZone) this.openPopup(event.latlng, zoneCard(this.clickedZone));
+    this.clickedZone = null;
+  }
+
+  hover(event) {
+    const sensor = this.sensorAt(event);
+    this.map.getContainer().classList.toggle("over-sensor", Boolean(sensor));
+    if (sensor) this.tooltip.setLatLng(sensor.place).setContent(element("bdi", {}, sensor.id)).addTo(this.map);
+    else this.tooltip.remove();
+  }
+
+  /** Open a sensor's popup, with any others that stand on the same spot and so cannot be clicked apart. */
+  openSensor(sensor) {
+    const together = [sensor, ...this.plan.sensors.filter((other) => other !== sensor && other.position === sensor.position)];
+    const marks = L.layerGroup([
+      L.circleMarker(sensor.place, { ...this.dotOptions, radius: sensor.radius + 4, color: INK, weight: 2, fill: false }),
+    ]);
+    if (sensor.reachM) L.circle(sensor.place, { ...this.rangeOptions, radius: sensor.reachM, weight: 1.5, fillOpacity: 0.1 }).addTo(marks);
+    const popup = this.openPopup(sensor.place, ...together.map((each) => sensorCard(each, this.plan.clock)));
+    popup.on("remove", () => {
+      marks.remove();
+      this.onChoose([]);
+    });
+    marks.addTo(this.map);
+    this.onChoose(together);
+  }
+
+  openZone(zone) {
+    this.openPopup(zone.inside, zoneCard(zone));
+  }
+
+  openPopup(place, ...cards) {
+    const { x: width, y: height } = this.map.getSize();
+    const fit = { minWidth: 200, maxWidth: Math.min(300, width - 110), maxHeight: height - 130, autoPanPaddingTopLeft: [52, 46] };
+    this.tooltip.remove();
+    return L.popup(fit).setLatLng(place).setContent(element("div", { role: "status" }, ...cards)).openOn(this.map);
+  }
+}

@@ -1,0 +1,184 @@
+// The time slider, the vehicles that it moves, and the charts under it.
+
+const PLAY_S = 40; // how long playing the whole mission takes
+const CHART_MARGIN = { left: 44, right: 12, top: 19, bottom: 5, axis: 18 };
+const TICK_STEPS_S = [10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400, 172800];
+
+/** The place, battery and height of a track at a time within it. */
+function momentAt(track, timeS) {
+  const next = Math.max(1, track.timeS.findIndex((each) => each >= timeS));
+  const share = (timeS - track.timeS[next - 1]) / (track.timeS[next] - track.timeS[next - 1]) || 0;
+  const blend = (before, after) => before + share * (after - before);
+  const between = (values) => blend(values[next - 1], values[next]);
+  return {
+    place: [0, 1].map((axis) => blend(track.place[next - 1][axis], track.place[next][axis])),
+    battery: between(track.battery),
+    heightM: between(track.heightM),
+  };
+}
+
+/** One figure of every sortie against time. `limits` are { value, text } lines that it should not cross. */
+class Chart {
+  constructor(svg, timeline, { title, figure, unit, top, limits }) {
+    Object.assign(this, { svg, timeline, title, figure, unit, top, limits });
+    const scrub = (event) => event.buttons && timeline.seek(this.timeAt(event.clientX - svg.getBoundingClientRect().left));
+    svg.addEventListener("pointerdown", scrub);
+    svg.addEventListener("pointermove", scrub);
+  }
+
+  x(timeS) {
+    return CHART_MARGIN.left + (this.width * (timeS - this.timeline.fromS)) / this.timeline.spanS;
+  }
+
+  y(value) {
+    return CHART_MARGIN.top + this.height * (1 - value / this.top);
+  }
+
+  timeAt(x) {
+    return this.timeline.fromS + (this.timeline.spanS * (x - CHART_MARGIN.left)) / this.width;
+  }
+
+  draw(sorties) {
+    const { left, right, top, bottom, axis } = CHART_MARGIN;
+    const box = this.svg.getBoundingClientRect();
+    const hasAxis = !this.svg.nextElementSibling;
+    this.width = box.width - left - right;
+    this.height = box.height - top - bottom - (hasAxis ? axis : 0);
+    this.cursor = svgElement("line", { class: "cursor", y1: this.y(this.top), y2: this.y(0) });
+    this.svg.replaceChildren(
+      ...this.timeTicks(hasAxis),
+      ...[0, this.top].flatMap((value) => [
+        this.level(value, "grid"),
+        svgElement("text", { x: left - 6, y: this.y(value) + 4, "text-anchor": "end" }, value + this.unit),
+      ]),
+      ...this.limits.map(({ value }) => this.level(value, "limit")),
+      ...sorties.map((sortie) => this.curve(sortie)),
+      svgElement("text", { class: "title", x: left, y: top - 6 }, this.title),
+      svgElement("text", { class: "limit", x: left + this.width, y: top - 6, "text-anchor": "end" },
+        `- - ${this.limits.map(({ text }) => text).join(", ")}`),
+      this.cursor,
+    );
+  }
+
+  level(value, kind) {
+    const y = this.y(value);
+    return svgElement("line", { class: kind, x1: CHART_MARGIN.left, x2: CHART_MARGIN.left + this.width, y1: y, y2: y });
+  }
+
+  curve(sortie) {
+    const { track } = sortie;
+    const points = track.timeS.map((timeS, index) => `${this.x(timeS).toFixed(1)},${this.y(track[this.figure][index]).toFixed(1)}`);
+    return svgElement("polyline", { points: points.join(" "), stroke: sortie.colour, "stroke-dasharray": dashArray(sortie, 2) });
+  }
+
+  timeTicks(withText) {
+    const { fromS, spanS, plan: { startOfDayS } } = this.timeline;
+    const stepS = TICK_STEPS_S.find((step) => (this.width * step) / spanS >= 64) ?? TICK_STEPS_S.at(-1);
+    const offsetS = startOfDayS ?? 0;
+    const ticks = [];
+    for (let timeS = Math.ceil((fromS + offsetS) / stepS) * stepS - offsetS; timeS <= fromS + spanS; timeS += stepS) {
+      const x = this.x(timeS);
+      ticks.push(svgElement("line", { x1: x, x2: x, y1: this.y(this.top), y2: this.y(0) }));
+      const text = startOfDayS === null ? durationText(timeS) : clockText(timeS, startOfDayS, stepS < 60);
+      const anchor = x > CHART_MARGIN.left + this.width - 20 ? "end" : "middle";
+      if (withText) ticks.push(svgElement("text", { x, y: this.y(0) + 16, "text-anchor": anchor }, text));
+    }
+    return ticks;
+  }
+
+  point(timeS) {
+    fill(this.cursor, { x1: this.x(timeS), x2: this.x(timeS) }, []);
+  }
+}
+
+class Timeline {
+  constructor(map, plan) {
+    Object.assign(this, { map, plan, slider: find("#time"), button: find("#play"), frame: null });
+    this.fromS = Math.min(...plan.sorties.map(({ track }) => track.timeS[0]));
+    this.spanS = Math.max(...plan.sorties.map(({ track }) => track.timeS.at(-1)), this.fromS + 1) - this.fromS;
+    Object.assign(this.slider, { min: this.fromS, max: this.fromS + this.spanS, value: this.fromS });
+    this.hasHeights = Boolean(find("#height-chart"));
+    this.charts = [this.batteryChart(), ...(this.hasHeights ? [this.heightChart()] : [])];
+    for (const sortie of plan.sorties) {
+      const icon = L.divIcon({ className: "vehicle", html: String(sortie.number), iconSize: [22, 22] });
+      sortie.vehicle = L.marker(sortie.path[0], { icon, interactive: false, keyboard: false, zIndexOffset: 1000 });
+      sortie.vehicle.on("add", ({ target }) => {
+        target.getElement().style.setProperty("--colour", sortie.colour);
+        target.getElement().style.setProperty("--text-colour", sortie.textColour);
+      });
+    }
+    this.slider.addEventListener("input", () => this.seek(this.slider.valueAsNumber));
+    this.button.addEventListener("click", () => (this.frame === null ? this.play() : this.pause()));
+    new ResizeObserver(() => this.refresh()).observe(find("#battery-chart"));
+  }
+
+  batteryChart() {
+    const value = this.plan.reservePercent;
+    const limits = [{ value, text: `reserve ${Math.round(value)}%` }];
+    return new Chart(find("#battery-chart"), this, { title: "Battery", figure: "battery", unit: "%", top: 100, limits });
+  }
+
+  heightChart() {
+    const [least, most] = this.plan.heightLimitsM;
+    const highest = this.plan.sorties.flatMap(({ track }) => track.heightM).reduce((a, b) => Math.max(a, b), most);
+    const limits = [{ value: least, text: `limits ${least} m` }, { value: most, text: `${most} m` }];
+    const top = 10 * Math.ceil(highest / 10);
+    return new Chart(find("#height-chart"), this, { title: "Height over ground", figure: "heightM", unit: " m", top, limits });
+  }
+
+  refresh() {
+    for (const chart of this.charts) chart.draw(this.plan.sorties.filter((sortie) => sortie.shown));
+    this.show(this.slider.valueAsNumber);
+  }
+
+  seek(timeS) {
+    this.pause();
+    this.show(clamp(timeS, this.fromS, this.fromS + this.spanS));
+  }
+
+  play() {
+    const share = (this.slider.valueAsNumber - this.fromS) / this.spanS;
+    const beganMs = performance.now() - 1000 * PLAY_S * (share < 0.999 ? share : 0);
+    const advance = () => {
+      const played = (performance.now() - beganMs) / (1000 * PLAY_S);
+      this.show(this.fromS + this.spanS * Math.min(played, 1));
+      if (played < 1) this.frame = requestAnimationFrame(advance);
+      else this.pause();
+    };
+    this.button.setAttribute("aria-pressed", true);
+    advance();
+  }
+
+  pause() {
+    cancelAnimationFrame(this.frame);
+    this.frame = null;
+    this.button.setAttribute("aria-pressed", false);
+  }
+
+  show(timeS) {
+    const reports = [];
+    for (const sortie of this.plan.sorties) {
+      const { track } = sortie;
+      if (sortie.shown && timeS > track.timeS[0] && timeS < track.timeS.at(-1)) {
+        const moment = momentAt(track, timeS);
+        sortie.vehicle.setLatLng(moment.place).addTo(this.map);
+        reports.push(this.report(sortie, moment, timeS));
+      } else {
+        sortie.vehicle.remove();
+      }
+    }
+    const clock = this.plan.clock(timeS);
+    this.slider.value = timeS;
+    this.slider.setAttribute("aria-valuetext", clock);
+    find("#clock").textContent = clock;
+    find("#status").textContent = reports.join("  ·  ") || (timeS > this.fromS ? "On the ground" : "Press play, or drag the slider");
+    for (const chart of this.charts) chart.point(timeS);
+  }
+
+  report(sortie, moment, timeS) {
+    const visit = sortie.visits.find(({ leaveS }) => leaveS >= timeS);
+    const doing = visit ? `${timeS < visit.arriveS ? "to" : "at"} stop ${visit.stop}` : "to land";
+    const height = this.hasHeights ? `, ${Math.round(moment.heightM)} m up` : "";
+    return `Sortie ${sortie.number} ${doing}, battery ${Math.round(moment.battery)}%${height}`;
+  }
+}

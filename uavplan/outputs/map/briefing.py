@@ -1,0 +1,139 @@
+"""A plan in words: its totals, how good it is, and what holds it back."""
+
+from dataclasses import dataclass
+
+from uavplan.flightplan import FlightPlan
+from uavplan.mission import Mission
+from uavplan.outputs.map.scene import ZoneShape
+
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+
+
+@dataclass(frozen=True)
+class Total:
+    """A headline figure, with the words above and below it."""
+
+    name: str
+    figure: str
+    detail: str
+
+
+def totals(plan: FlightPlan) -> list[Total]:
+    """The four figures that sum up the plan."""
+    mission = plan.mission
+    visited = [visit.sensor for sortie in plan.sorties for visit in sortie.visits]
+    revisits = len(visited) - len(set(visited))
+    end_s = max((sortie.land_s for sortie in plan.sorties), default=mission.elapsed)
+    return [
+        Total(
+            "Sensors",
+            f"{len(set(visited)):,} of {len(mission.sensors):,}",
+            f"and {counted(revisits, 'revisit')}" if revisits else f"{len(plan.skipped):,} left out",
+        ),
+        Total("Reward", number(plan.reward), "" if plan.upper_bound is None else f"bound {number(plan.upper_bound)}"),
+        Total(
+            "Last landing",
+            clock(end_s, mission),
+            "no deadline" if mission.deadline is None else f"deadline {clock(mission.deadline, mission)}",
+        ),
+        Total(
+            "Distance",
+            distance(sum(sortie.distance_m for sortie in plan.sorties)),
+            f"in {counted(len(plan.sorties), 'sortie')}",
+        ),
+    ]
+
+
+def quality(plan: FlightPlan) -> str:
+    """How far the plan can be from the best one."""
+    if plan.optimal:
+        return "Proved best: no plan earns more."
+    if plan.gap_percent is None:
+        return "No bound was computed, so a better plan may exist."
+    return f"Within {max(plan.gap_percent, 0.1):.1f}% of the bound, which no plan can beat."
+
+
+def limits(plan: FlightPlan) -> str:
+    """What keeps the plan from collecting more; empty if nothing is known to."""
+    names = {
+        "deadline": "the deadline",
+        "battery": "the battery",
+        "windows": "the sensors' time windows",
+        "reach": "sensors that cannot be reached",
+    }
+    if not plan.limited_by:
+        return "" if plan.skipped else "Every sensor is collected."
+    *others, last = (names[limit] for limit in plan.limited_by)
+    return f"Limited by {', '.join(others)}{' and ' if others else ''}{last}."
+
+
+def setting(plan: FlightPlan) -> list[str]:
+    """When and with what the mission is flown, in short phrases."""
+    mission, vehicle = plan.mission, plan.mission.vehicle
+    phrases = [f"{mission.start:%a %d %b %Y, %H:%M %Z}".strip()] if mission.start else []
+    if vehicle.count > 1:
+        phrases.append(counted(vehicle.count, "vehicle"))
+    datum = "launch" if plan.base_elevation_m is None else "the sensors"
+    return [
+        *phrases,
+        f"{number(mission.flight.height_m)} m above {datum}",
+        f"{number(vehicle.speed_mps)} m/s",
+        f"{number(vehicle.battery_wh)} Wh battery",
+    ]
+
+
+def wind(mission: Mission) -> str:
+    """The wind, as in "7 m/s from SW (225°)"; empty in still air."""
+    if not mission.flight.wind_mps:
+        return ""
+    from_deg = mission.flight.wind_from_deg % 360
+    return f"{number(mission.flight.wind_mps)} m/s from {_COMPASS[round(from_deg / 45) % 8]} ({from_deg:.0f}°)"
+
+
+def zone_facts(shape: ZoneShape, mission: Mission) -> list[str]:
+    """Whether the routes keep out of a zone, the heights at which it applies, and its note."""
+    zone = shape.zone
+    if shape.avoided:
+        treatment = f"Avoided, with a margin of {number(mission.flight.zone_margin_m)} m."
+    elif not zone.restricts:
+        treatment = "Not avoided: it does not restrict flight."
+    elif zone.name in mission.cleared_zones:
+        treatment = "Not avoided: the mission is cleared to enter it."
+    else:
+        treatment = "Not avoided: it lies away from the site, or outside the heights flown."
+    datums = {"ground": "above ground", "sea": "above sea level"}
+    grounded = zone.floor_m == 0 and zone.floor_datum == "ground"
+    floor = "the ground" if grounded else f"{zone.floor_m:,.0f} m {datums[zone.floor_datum]}"
+    ceiling = "upwards" if zone.ceiling_m is None else f"to {zone.ceiling_m:,.0f} m {datums[zone.ceiling_datum]}"
+    return [treatment, f"From {floor} {ceiling}.", *([zone.note] if zone.note else [])]
+
+
+def start_of_day_s(mission: Mission) -> int:
+    """The time of day at which the mission starts; 0 without a start, so that times read as time elapsed."""
+    start = mission.start
+    return start.hour * 3600 + start.minute * 60 + start.second if start else 0
+
+
+def clock(time_s: float, mission: Mission) -> str:
+    """A time as 09:12:30 on the clock or, in a mission without a start, as 0:12:30 from its beginning."""
+    minutes, seconds = divmod(int(start_of_day_s(mission) + time_s + 0.5), 60)
+    hours, minutes = divmod(minutes, 60)
+    if mission.start is None:
+        return f"{hours}:{minutes:02}:{seconds:02}"
+    days, hours = divmod(hours, 24)
+    return f"{hours:02}:{minutes:02}:{seconds:02}" + (f" +{days} d" if days else "")
+
+
+def distance(length_m: float) -> str:
+    """A length in metres or kilometres, whichever reads better."""
+    return f"{length_m:.0f} m" if length_m < 999.5 else f"{length_m / 1000:,.1f} km"
+
+
+def number(value: float) -> str:
+    """A figure to four significant digits, and whole where it has more."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 stop" and "2 stops"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,133 @@
+"""The plan as the page's script reads it. Places are [lat, lon], the order that Leaflet takes."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import shapely
+
+from uavplan.mission import Sensor
+from uavplan.outputs.map import briefing
+from uavplan.outputs.map.scene import Points, Route, Scene, ZoneShape, polygons
+from uavplan.outputs.map.tiles import base_maps
+from uavplan.outputs.map.track import Track
+
+_MERCATOR_LIMIT_DEG = 85.0
+_EARTH_RADIUS_M = 6_371_000.0  # Leaflet's, so that its scale bar is true
+_LONGEST_EDGE_M = 1000.0  # an edge this short is straight on the plane and on the web map alike
+
+
+class PageData:
+    """Turns a scene into JSON values.
+
+    Web maps end at 85°. A site beyond that is drawn as if it lay on the equator, true to scale and without tiles.
+    """
+
+    def __init__(self, scene: Scene, tracks: list[Track]) -> None:
+        self._scene, self._tracks, self._mission = scene, tracks, scene.plan.mission
+        latitudes = [self._mission.base.lat, *scene.to_degrees(np.vstack([scene.site_m, scene.sensors_m]))[:, 1]]
+        self.polar = bool(np.abs(latitudes).max() > _MERCATOR_LIMIT_DEG)
+        self.base_maps = [] if self.polar else base_maps(self._mission)
+
+    def to_json(self) -> dict[str, Any]:
+        """Everything that the script draws."""
+        scene, mission = self._scene, self._mission
+        flight = mission.flight
+        return {
+            "base": self._pad(np.zeros((1, 2)), mission.base.lat, mission.base.lon),
+            "landing": mission.landing and self._pad(scene.landing_m, mission.landing.lat, mission.landing.lon),
+            "view": self.places(scene.view_m),
+            "site": self.places(scene.site_m),
+            "spacingM": round(scene.spacing_m, 2),
+            "baseMaps": [asdict(base_map) for base_map in self.base_maps],
+            "startOfDayS": briefing.start_of_day_s(mission) if mission.start else None,
+            "reservePercent": 100 * mission.vehicle.reserve,
+            "heightLimitsM": [flight.clearance_m, flight.ceiling_m],
+            "zones": [self._zone(shape) for shape in scene.zones],
+            "sensors": self._sensors(),
+            "sorties": [self._sortie(route, track) for route, track in zip(scene.routes, self._tracks, strict=True)],
+        }
+
+    def places(self, points_m: Points) -> list[list[float]]:
+        """Points of the scene as places on the map, to about a decimetre."""
+        lon_lat = np.degrees(points_m / _EARTH_RADIUS_M) if self.polar else self._scene.to_degrees(points_m)
+        return lon_lat[:, ::-1].round(6).tolist()
+
+    def _pad(self, point_m: Points, lat: float, lon: float) -> dict[str, Any]:
+        return {"place": self.places(point_m)[0], "position": _position(lat, lon)}
+
+    def _zone(self, shape: ZoneShape) -> dict[str, Any]:
+        return {
+            "name": shape.zone.name,
+            "avoided": shape.avoided,
+            "facts": briefing.zone_facts(shape, self._mission),
+            "inside": self.places(shapely.get_coordinates(shape.area_m.representative_point()))[0],
+            "area": self._outline(shape.area_m),
+            "margin": None if shape.margin_m is None else self._outline(shape.margin_m),
+        }
+
+    def _outline(self, area_m: shapely.Geometry) -> list[list[list[list[float]]]]:
+        return [[self.places(ring) for ring in rings] for rings in polygons(area_m.segmentize(_LONGEST_EDGE_M))]
+
+    def _sensors(self) -> list[dict[str, Any]]:
+        scene = self._scene
+        reasons = {skipped.sensor: skipped.reason for skipped in scene.plan.skipped}
+        drawn = zip(self.places(scene.sensors_m), scene.states, scene.sizes, scene.radio_reach_m, strict=True)
+        return [
+            {"place": place, "state": state, "size": round(size, 2)}
+            | _sensor_facts(sensor)
+            | _given(reason=reasons.get(sensor.id), reachM=round(reach_m, 1))
+            for sensor, (place, state, size, reach_m) in zip(self._mission.sensors, drawn, strict=True)
+        ]
+
+    def _sortie(self, route: Route, track: Track) -> dict[str, Any]:
+        thinned = track.thinned()
+        return {
+            "number": route.number,
+            "colour": route.colour,
+            "textColour": route.text_colour,
+            "dashes": route.dashes,
+            "path": self.places(route.path_m),
+            "visits": [
+                [
+                    self._scene.sensor_index[visit.sensor],
+                    visit.point,
+                    route.stops[visit.point],
+                    *(round(time_s, 2) for time_s in (visit.arrive_s, visit.start_s, visit.leave_s)),
+                    briefing.number(visit.reward),
+                    round(track.battery_at(visit.start_s)),
+                ]
+                for visit in route.sortie.visits
+            ],
+            "track": {
+                "timeS": thinned.time_s.round(1).tolist(),
+                "place": self.places(thinned.points_m),
+                "battery": thinned.battery_percent.round(1).tolist(),
+                "heightM": thinned.above_ground_m.round().astype(int).tolist(),
+            },
+        }
+
+
+def _sensor_facts(sensor: Sensor) -> dict[str, Any]:
+    facts = {"id": sensor.id, "value": briefing.number(sensor.value), "position": _position(sensor.lat, sensor.lon)}
+    return (
+        facts
+        | _given(
+            serviceS=sensor.service_s,
+            opensS=sensor.opens_s,
+            halfLifeS=sensor.half_life_s,
+            fillTimeS=sensor.fill_time_s,
+            rangeM=sensor.radio_range_m,
+            required=sensor.required,
+        )
+        | ({} if sensor.closes_s is None else {"closesS": sensor.closes_s})
+    )
+
+
+def _given(**facts: Any) -> dict[str, Any]:
+    """The facts that are worth their bytes."""
+    return {name: fact for name, fact in facts.items() if fact}
+
+
+def _position(lat: float, lon: float) -> str:
+    return f"{lat:.6f}, {lon:.6f}"

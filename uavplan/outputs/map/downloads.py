@@ -1,0 +1,52 @@
+"""Each sortie's waypoint files, packed to travel inside the page."""
+
+import base64
+import gzip
+import re
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from uavplan import plugins
+from uavplan.errors import InputError, UavplanWarning
+from uavplan.flightplan import FlightPlan
+
+_APPS = {"dji": "DJI Pilot 2", "qgc": "QGroundControl", "wpl": "Mission Planner"}
+
+
+@dataclass(frozen=True)
+class Download:
+    """A file for one app. `packed` is its content, gzipped and in base64."""
+
+    name: str
+    app: str
+    packed: str
+
+
+@dataclass
+class Downloads:
+    """The files of each sortie, by its number, and for each app that gets none, why."""
+
+    files: dict[int, list[Download]] = field(default_factory=dict)
+    refusals: dict[str, str] = field(default_factory=dict)
+
+
+def waypoint_files(plan: FlightPlan) -> Downloads:
+    """What the exporters write for the plan, byte for byte."""
+    downloads = Downloads()
+    for name, app in _APPS.items():
+        if name == "dji" and plan.mission.vehicle.autopilot != "dji":
+            continue
+        with TemporaryDirectory() as folder, warnings.catch_warnings():
+            warnings.simplefilter("ignore", UavplanWarning)  # they are given when the format itself is asked for
+            try:
+                paths = plugins.load("exporters", name)(plan, Path(folder))
+            except InputError as refusal:
+                downloads.refusals[app] = str(refusal)
+                continue
+            for path in paths:
+                if numbered := re.match(r"sortie-(\d+)", path.name):
+                    packed = base64.b64encode(gzip.compress(path.read_bytes(), 6, mtime=0)).decode()
+                    downloads.files.setdefault(int(numbered[1]), []).append(Download(path.name, app, packed))
+    return downloads

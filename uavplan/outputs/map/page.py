@@ -1,0 +1,97 @@
+"""Put the page together: folium's map, the panel, the data, and the styles and scripts of `assets/`."""
+
+import base64
+import hashlib
+from collections import defaultdict
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import folium
+import jinja2
+from xstatic.pkg import leaflet
+
+from uavplan.flightplan import FlightPlan
+from uavplan.outputs.map import briefing
+from uavplan.outputs.map.data import PageData
+from uavplan.outputs.map.downloads import waypoint_files
+from uavplan.outputs.map.scene import STATE_NAMES, Scene
+from uavplan.outputs.map.track import battery_left_percent, track_of
+
+_STYLES = ("page.css", "map.css", "paper.css")
+_SCRIPTS = ("text.js", "popups.js", "labels.js", "basemap.js", "overlay.js", "timeline.js", "paper.js", "main.js")
+_LEAFLET_URL = f"https://cdnjs.cloudflare.com/ajax/libs/leaflet/{leaflet.VERSION}/"
+
+
+def map_html(plan: FlightPlan, *, link_leaflet: bool = False) -> str:
+    """The text of map.html. With `link_leaflet` it fetches Leaflet instead of holding it, and so needs a network."""
+    scene = Scene(plan)
+    tracks = [track_of(route, scene) for route in scene.routes]
+    data = PageData(scene, tracks)
+    page_data = data.to_json()
+    return _template().render(
+        plan=plan,
+        mission=plan.mission,
+        scene=scene,
+        tracks=tracks,
+        data=page_data,
+        polar=data.polar,
+        terrain=plan.base_elevation_m is not None and all(sortie.track for sortie in plan.sorties),
+        left_out=_left_out(plan),
+        downloads=waypoint_files(plan),
+        folium=_folium_map(page_data["base"]["place"]),
+        leaflet={kind: _leaflet_file(f"leaflet.{kind}") for kind in ("css", "js")},
+        link_leaflet=link_leaflet,
+        styles=_joined(_STYLES),
+        scripts=_joined(_SCRIPTS),
+    )
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.globals |= {"say": briefing, "state_names": STATE_NAMES, "battery_left_percent": battery_left_percent}
+    return environment.get_template("page.html")
+
+
+def _folium_map(centre: list[float]) -> dict[str, str]:
+    """The element and the script of a bare folium map, and the script's name for it.
+
+    Users' text never goes through folium, which would read it as a template. Its page header is left out too: that
+    links to jQuery and Bootstrap, and forbids zooming on a phone.
+    """
+    bare = folium.Map(centre, tiles=None, zoom_control=False, zoom_snap=0, maxZoom=22, minZoom=3)
+    figure: Any = bare.get_root()
+    bare.render()
+    parts = {"element": figure.html.render(), "script": figure.script.render(), "name": bare.get_name()}
+    # folium picks a name at random; a fixed one makes the same plan give the same page.
+    return {part: text.replace(bare.get_name(), "leafletMap").strip() for part, text in parts.items()}
+
+
+def _leaflet_file(name: str) -> dict[str, str]:
+    content = (Path(leaflet.BASE_DIR) / name).read_bytes()
+    return {
+        "text": content.decode().partition("//# sourceMappingURL")[0].replace("\r\n", "\n"),
+        "url": _LEAFLET_URL + name,
+        "integrity": "sha512-" + base64.b64encode(hashlib.sha512(content).digest()).decode(),
+    }
+
+
+def _joined(names: tuple[str, ...]) -> str:
+    return "\n".join((files(__package__) / "assets" / name).read_text(encoding="utf-8") for name in names)
+
+
+def _left_out(plan: FlightPlan) -> list[tuple[str, list[str]]]:
+    """Each reason for leaving sensors out, with their ids; the commonest first."""
+    by_reason = defaultdict(list)
+    for skipped in plan.skipped:
+        by_reason[skipped.reason].append(skipped.sensor)
+    return sorted(by_reason.items(), key=lambda group: -len(group[1]))

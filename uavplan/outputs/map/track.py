@@ -1,0 +1,88 @@
+"""Where a vehicle is through a sortie, with how much battery and how high."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from uavplan.mission import Vehicle
+from uavplan.outputs.map.scene import Points, Route, Scene
+
+# What a chart or a moving marker can show. Moments that change less than this are not worth their bytes.
+_DETAIL_M = 1.0
+_DETAIL_PERCENT = 0.1
+
+
+@dataclass(frozen=True)
+class Track:
+    """A sortie from lift-off to touchdown, with an entry in each array for each time."""
+
+    time_s: Points
+    points_m: Points
+    battery_percent: Points
+    above_ground_m: Points
+
+    def battery_at(self, time_s: float) -> float:
+        """The share of the battery that is left, in percent."""
+        return float(np.interp(time_s, self.time_s, self.battery_percent))
+
+    def thinned(self) -> "Track":
+        """The same track without the moments that their neighbours imply."""
+        scaled = [*self.points_m.T / _DETAIL_M, self.above_ground_m / _DETAIL_M, self.battery_percent / _DETAIL_PERCENT]
+        kept = np.unique(np.concatenate([_corners_of_curve(self.time_s, values) for values in scaled]))
+        return Track(self.time_s[kept], self.points_m[kept], self.battery_percent[kept], self.above_ground_m[kept])
+
+
+def track_of(route: Route, scene: Scene) -> Track:
+    """The track that the plan records for the route or, if it has none, one estimated from the path and the visits."""
+    vehicle, moments = scene.plan.mission.vehicle, route.sortie.track
+    if len(moments) < 2:
+        return _estimate(route, vehicle)
+    return Track(
+        np.array([moment.time_s for moment in moments]),
+        scene.to_metres([(moment.lon, moment.lat) for moment in moments]),
+        np.array([battery_left_percent(moment.energy_wh, vehicle) for moment in moments]),
+        np.array([moment.height_m - moment.ground_m for moment in moments]),
+    )
+
+
+def battery_left_percent(used_wh: float, vehicle: Vehicle) -> float:
+    """What is left of a full battery."""
+    return 100 * (1 - used_wh / vehicle.battery_wh)
+
+
+def _estimate(route: Route, vehicle: Vehicle) -> Track:
+    """Even speed between the stops and even power throughout, over flat ground."""
+    sortie = route.sortie
+    heights_m = np.array([point[2] for point in sortie.path])
+    last = len(heights_m) - 1
+    first_arrival_s = sortie.visits[0].arrive_s if sortie.visits else (sortie.launch_s + sortie.land_s) / 2
+    last_leaving_s = sortie.visits[-1].leave_s if sortie.visits else first_arrival_s
+    known = [(0, min(sortie.launch_s + heights_m[0] / vehicle.climb_mps, first_arrival_s))]
+    known += [(visit.point, time_s) for visit in sortie.visits for time_s in (visit.arrive_s, visit.leave_s)]
+    known += [(last, max(sortie.land_s - heights_m[last] / vehicle.descent_mps, last_leaving_s))]
+
+    along_m = np.concatenate([[0], np.linalg.norm(np.diff(route.path_m, axis=0), axis=1).cumsum()])
+    points, times_s = [0, 0], [sortie.launch_s, known[0][1]]
+    for point, time_s in known[1:]:
+        passed = range(points[-1] + 1, point)
+        times_s += [*np.interp(along_m[passed], along_m[[points[-1], point]], [times_s[-1], time_s]), time_s]
+        points += [*passed, point]
+    points.append(last)
+    times_s.append(sortie.land_s)
+
+    above_ground_m = heights_m[points]
+    above_ground_m[[0, -1]] = 0
+    battery = np.interp(
+        times_s, [sortie.launch_s, sortie.land_s], [100, battery_left_percent(sortie.energy_wh, vehicle)]
+    )
+    return Track(np.array(times_s), route.path_m[points], battery, above_ground_m)
+
+
+def _corners_of_curve(time_s: Points, values: Points) -> np.ndarray:
+    """The indices needed to draw `values` against time to within 1."""
+    # Stretching time makes the distance from a chord, which is what is tested, the error in the value alone.
+    curve = shapely.linestrings(time_s * 1e3, values, np.arange(len(values)))
+    return shapely.get_coordinates(shapely.simplify(curve, 1, preserve_topology=False), include_z=True)[:, 2].astype(
+        int
+    )
