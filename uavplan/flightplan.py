@@ -1,14 +1,28 @@
 """What will be flown, and its stored form, plan.json. Times are seconds from the start of the mission."""
 
-import json
-from typing import Any, Literal, Self
+import html
+import tempfile
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from uavplan.mission import Mission, Sensor
-from uavplan.zone import Zone
+from uavplan import plugins
+from uavplan.json_text import json_text
+from uavplan.mission import Mission
+from uavplan.validation import Number, Whole
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
 FORMAT = 1
+PLAN_FILE = "plan.json"
+
+VISIT_COLUMNS = (
+    *("sortie", "vehicle", "order", "sensor", "lat", "lon", "height_m"),
+    *("arrive_s", "start_s", "leave_s", "hold_s", "reward"),
+)
 
 
 class _Record(BaseModel):
@@ -19,10 +33,10 @@ class Visit(_Record):
     """One download. `point` indexes the sortie's path."""
 
     sensor: str
-    point: int
-    arrive_s: float
-    start_s: float
-    leave_s: float
+    point: Whole
+    arrive_s: Number
+    start_s: Number
+    leave_s: Number
     reward: float
 
 
@@ -52,7 +66,7 @@ class Sortie(_Record):
     land_s: float
     distance_m: float
     energy_wh: float
-    path: tuple[tuple[float, float, float], ...]
+    path: tuple[tuple[Number, Number, Number], ...]
     visits: tuple[Visit, ...]
     track: tuple[Moment, ...] = ()
 
@@ -119,19 +133,72 @@ class FlightPlan(_Record):
 
     def to_json(self) -> str:
         """The text of plan.json."""
-        stored: dict[str, Any] = {
+        own = self.model_dump(mode="json", exclude={"mission"})
+        trace = own.pop("trace")
+        stored = {
             "format": FORMAT,
             "mission": self.mission.to_keys(),
             "sensors": [sensor.model_dump() for sensor in self.mission.sensors],
-            **self.model_dump(mode="json", exclude={"mission"}),
+            **own,
             "zones": [zone.to_json() for zone in self.mission.zones],
+            "trace": trace,
         }
-        return json.dumps(stored, allow_nan=False, ensure_ascii=False)
+        return json_text(stored, one_line_each=("zones", "trace"))
 
-    @classmethod
-    def from_json(cls, text: str) -> Self:
-        """The plan that `text`, the content of a plan.json, holds."""
-        stored = json.loads(text)
-        sensors = tuple(Sensor(**sensor) for sensor in stored["sensors"])
-        zones = tuple(Zone.from_json(zone) for zone in stored.get("zones", ()))
-        return cls(**stored | {"mission": Mission.from_keys(stored["mission"], sensors, zones)})
+    @staticmethod
+    def from_json(text: str | bytes, source: str = PLAN_FILE) -> "FlightPlan":
+        """The plan that `text`, the content of a plan.json, holds. `source` names it in messages."""
+        from uavplan.plan_file import parse_plan
+
+        return parse_plan(text, source)
+
+    @staticmethod
+    def read(path: str | Path) -> "FlightPlan":
+        """The plan in a plan.json, or in the folder that holds one.
+
+        A file that is damaged, at odds with itself or of a newer format raises `InputError`.
+        """
+        from uavplan.plan_file import read_plan
+
+        return read_plan(Path(path))
+
+    def visit_rows(self) -> list[dict[str, Any]]:
+        """The `VISIT_COLUMNS` of each visit, at its hover point, and `clock` where the mission has a `start`."""
+        rows = []
+        for number, sortie in enumerate(self.sorties, 1):
+            for order, visit in enumerate(sortie.visits, 1):
+                lon, lat, height_m = sortie.path[visit.point]
+                figures = {"sortie": number, "vehicle": sortie.vehicle, "order": order, **dict(visit)}
+                figures |= {"lat": lat, "lon": lon, "height_m": height_m}
+                figures["hold_s"] = round(visit.leave_s - visit.arrive_s, 6)
+                row = {column: figures[column] for column in VISIT_COLUMNS}
+                if self.mission.start:
+                    row["clock"] = (self.mission.start + timedelta(seconds=visit.start_s)).isoformat(" ", "seconds")
+                rows.append(row)
+        return rows
+
+    def visits(self) -> "GeoDataFrame":
+        """A row for each visit, in the order flown, with the hover point as its geometry."""
+        from uavplan.frames import visits_frame
+
+        return visits_frame(self)
+
+    def legs(self) -> "GeoDataFrame":
+        """A row for each flight from one stop to the next, with its line as the geometry."""
+        from uavplan.frames import legs_frame
+
+        return legs_frame(self)
+
+    def __repr__(self) -> str:
+        visits = sum(len(sortie.visits) for sortie in self.sorties)
+        figures = f"reward={self.reward:g}, sorties={len(self.sorties)}, visits={visits}"
+        return f"<FlightPlan {self.mission.name!r}: {figures}>"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        """The map, for a notebook."""
+        with tempfile.TemporaryDirectory() as folder:
+            page = plugins.load("exporters", "map")(self, Path(folder))[0].read_text(encoding="utf-8")
+        style = "width: 100%; height: 600px; border: 0"
+        return f'<iframe title="Map of the plan" style="{style}" srcdoc="{html.escape(page)}"></iframe>'

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import shapely
-from shapely.geometry import mapping, shape
+from shapely.geometry import mapping
 
 Datum = Literal["ground", "sea"]
 
@@ -15,6 +15,7 @@ class Zone:
 
     `area` is in longitude and latitude. Its edges are short enough to be taken as straight in any projection, and
     longitudes may pass 180 so that it stays in one piece. `ceiling_m` is None where there is no upper limit.
+    `note` says what had to be assumed about the zone.
     """
 
     name: str
@@ -26,11 +27,14 @@ class Zone:
     restricts: bool = True
     note: str = ""
 
+    def attributes(self) -> dict[str, Any]:
+        """Every field but the area."""
+        heights = {
+            "floor_m": float(self.floor_m),
+            "ceiling_m": None if self.ceiling_m is None else float(self.ceiling_m),
+        }
+        return {field: value for field, value in vars(self).items() if field != "area"} | heights
+
     def to_json(self) -> dict[str, Any]:
         """The zone as plan.json holds it."""
-        return vars(self) | {"area": mapping(self.area)}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Zone":
-        """The inverse of `to_json`."""
-        return cls(**stored | {"area": shape(stored["area"])})
+        return self.attributes() | {"area": mapping(self.area)}

@@ -1,0 +1,55 @@
+"""Write a plan in the formats asked for."""
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+from uavplan import plugins
+from uavplan.errors import InputError, UavplanWarning
+from uavplan.flightplan import PLAN_FILE, FlightPlan
+from uavplan.outputs.folder import OutputFolder
+from uavplan.outputs.text import write_text
+
+DEFAULT_FORMATS = ("map", "geojson", "qgc", "wpl")
+ALL = "all"
+
+
+def resolve_formats(formats: Iterable[str] | str | None) -> list[str]:
+    """The names in `formats`, each once and known to load, with `all` left as it is; for None, the default ones.
+
+    Several names may share one text, with commas between them. A name that is unknown raises `InputError`.
+    """
+    if formats is None:
+        formats = DEFAULT_FORMATS
+    texts = [formats] if isinstance(formats, str) else formats
+    typed = [name.strip() for text in texts for name in text.split(",") if name.strip()]
+    known = plugins.names("exporters")
+    names = list(dict.fromkeys(name.lower() if name.lower() in (*known, ALL) else name for name in typed))
+    for name in names:
+        if name != ALL:
+            plugins.load("exporters", name)
+    return names
+
+
+def export(plan: FlightPlan, folder: str | Path, formats: Iterable[str] | str | None = None) -> list[Path]:
+    """Write plan.json and the files of `formats` into `folder`, and return their paths.
+
+    Without `formats` those are `map`, `geojson`, `qgc` and `wpl`. A format that cannot hold the plan raises
+    `InputError`, unless only `all` asked for it: then it is left out with a warning. If anything fails, the folder
+    stays as it was. Otherwise the files of any other plan are removed, and files that uavplan did not write stay.
+    """
+    asked = resolve_formats(formats)
+    names = [name for name in asked if name != ALL]
+    if ALL in asked:
+        names += [name for name in plugins.names("exporters") if name not in names]
+    with OutputFolder(Path(folder)) as output:
+        plan_text = plan.to_json()
+        output.add([write_text(output.new_draft() / PLAN_FILE, plan_text)])
+        for name in names:
+            try:
+                output.add(plugins.load("exporters", name)(plan, output.new_draft()))
+            except InputError as error:
+                if name in asked:
+                    raise
+                warnings.warn(f'The format "{name}" was not written. {error}', UavplanWarning, stacklevel=2)
+        return output.publish()

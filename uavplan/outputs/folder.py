@@ -1,0 +1,207 @@
+"""A folder of outputs that changes all at once or not at all, and knows which of its files are uavplan's."""
+
+import hashlib
+import re
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from pydantic import BaseModel, ValidationError
+
+from uavplan.errors import InputError, UavplanWarning
+from uavplan.flightplan import PLAN_FILE, FlightPlan
+from uavplan.outputs.text import write_text
+
+RECORD_FILE = ".uavplan-files.json"
+KEPT_FOLDER = "superseded"
+
+_BUILT_IN_NAME = re.compile(
+    r"sortie-(?P<sortie>[1-9]\d*)\.(plan|waypoints|kmz|litchi\.csv)"
+    r"|route\.(geojson|kml|gpx|gpkg|png)|map\.(html|png)|convergence\.png|visits\.csv|plan\.json"
+)
+
+
+class _Record(BaseModel):
+    """The digest of the folder's plan, and that of each file as uavplan wrote it: empty where it is not known."""
+
+    plan: str = ""
+    files: dict[str, str] = {}
+
+
+class OutputFolder:
+    """Exporters write into drafts, which are hidden folders inside this one; `publish` then moves the files in.
+
+    Use it as a context manager. A failure of the file system comes out of it as an `InputError`.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._drafted: dict[str, Path] = {}
+        self._made_folders: list[Path] = []
+        self._moves: list[tuple[Path, Path]] = []
+        self._serial = count()
+
+    def __enter__(self) -> Self:
+        try:
+            self._make_folder(self._path)
+            self._scratch = Path(tempfile.mkdtemp(prefix=".uavplan-", dir=self._path))
+        except OSError as error:
+            self._remove_made_folders()
+            raise self._refusal(error) from error
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self._undo_moves()  # if this fails the scratch folder stays, since it holds the previous files
+        shutil.rmtree(self._scratch, ignore_errors=True)
+        self._remove_made_folders()
+        if isinstance(error, OSError):
+            raise self._refusal(error) from error
+
+    def new_draft(self) -> Path:
+        """An empty folder for one exporter."""
+        self._draft = self._scratch / str(next(self._serial))
+        self._draft.mkdir()
+        return self._draft
+
+    def add(self, files: Iterable[Path]) -> None:
+        """Accept the latest draft: `files` in their order, then any side files that came with them."""
+        found = sorted(path for path in self._draft.rglob("*") if path.is_file())
+        order = {Path(path).resolve(): place for place, path in enumerate(files or ())}
+        found.sort(key=lambda path: order.get(path.resolve(), len(order)))
+        named = {path.relative_to(self._draft).as_posix(): path for path in found}
+        if clashes := sorted(named.keys() & self._drafted.keys()):
+            raise InputError(f"Two formats would both write {clashes[0]}. Export them to different folders.")
+        self._drafted |= named
+
+    def publish(self) -> list[Path]:
+        """Put the accepted files in place of those of the previous plan, and return where they are."""
+        old = self._read_record()
+        digests = {name: _digest(path) for name, path in self._drafted.items()}
+        same_plan = old.plan == digests[PLAN_FILE]
+        staying = {name for name in digests if self._is_in_place(name, digests[name])}
+        for name in digests.keys() - staying:
+            self._check_replaceable(name, old)
+        leaving = [name for name in old.files if name not in staying and (name in digests or not same_plan)]
+        kept = [place for name in leaving if (place := self._retire(name, old.files[name]))]
+        for name, draft in self._drafted.items():
+            if name not in staying:
+                self._move(draft, self._path / name)
+        files = (old.files if same_plan else {}) | digests | {name: _digest(self._path / name) for name in staying}
+        self._replace_record(_Record(plan=digests[PLAN_FILE], files=dict(sorted(files.items()))))
+        self._moves.clear()
+        if kept:
+            warnings.warn(
+                f"Earlier files that may have been edited were moved to {self._path / KEPT_FOLDER} and not deleted: "
+                f"{', '.join(path.name for path in kept)}.",
+                UavplanWarning,
+                stacklevel=3,
+            )
+        return [self._path / name for name in self._drafted]
+
+    def _read_record(self) -> _Record:
+        """The record, with only the files that are still in the folder."""
+        try:
+            record = _Record.model_validate_json((self._path / RECORD_FILE).read_bytes())
+        except (FileNotFoundError, ValidationError):
+            record = self._infer_record()
+        inside = self._path.resolve()
+        present = {
+            name: digest
+            for name, digest in record.files.items()
+            if (path := self._path / name).is_file() and path.parent.resolve().is_relative_to(inside)
+        }
+        return _Record(plan=record.plan, files=present)
+
+    def _infer_record(self) -> _Record:
+        """For outputs that were copied without their record: a plan.json vouches for the names that go with it."""
+        plan = self._plan_in_place()
+        if plan is None:
+            return _Record()
+        matches = [_BUILT_IN_NAME.fullmatch(path.name) for path in sorted(self._path.iterdir())]
+        names = [match[0] for match in matches if match and int(match["sortie"] or 0) <= len(plan.sorties)]
+        return _Record(plan=_digest_of_plan(plan), files=dict.fromkeys(names, ""))
+
+    def _plan_in_place(self) -> FlightPlan | None:
+        try:
+            return FlightPlan.read(self._path / PLAN_FILE)
+        except InputError:
+            return None
+
+    def _is_in_place(self, name: str, digest: str) -> bool:
+        """Whether the folder has this file already. A plan.json may be laid out differently, or have keys added."""
+        path = self._path / name
+        if not path.is_file():
+            return False
+        if _digest(path) == digest:
+            return True
+        plan = self._plan_in_place() if name == PLAN_FILE else None
+        return plan is not None and _digest_of_plan(plan) == digest
+
+    def _check_replaceable(self, name: str, old: _Record) -> None:
+        path = self._path / name
+        if name not in old.files and (path.exists() or path.is_symlink()):
+            raise InputError(
+                f"{path} is in the way, and uavplan has no record of writing it. Nothing was changed. "
+                "Move it, or choose another folder with --out."
+            )
+
+    def _retire(self, name: str, digest: str) -> Path | None:
+        """Take an earlier file away. One that is not as uavplan wrote it is kept, and its new place returned."""
+        path = self._path / name
+        if _digest(path) == digest:
+            self._move(path, self._scratch / str(next(self._serial)))
+            return None
+        places = (self._path / KEPT_FOLDER / (f"{copy}-{path.name}" if copy > 1 else path.name) for copy in count(1))
+        place = next(place for place in places if not place.exists())
+        self._move(path, place)
+        return place
+
+    def _replace_record(self, record: _Record) -> None:
+        draft = write_text(self.new_draft() / RECORD_FILE, record.model_dump_json(indent=1) + "\n")
+        place = self._path / RECORD_FILE
+        if place.is_file():
+            self._move(place, self._scratch / str(next(self._serial)))
+        self._move(draft, place)
+
+    def _move(self, source: Path, target: Path) -> None:
+        self._make_folder(target.parent)
+        self._moves.append((source, target))  # noted first, since Ctrl-C may come between these two lines
+        source.replace(target)
+
+    def _undo_moves(self) -> None:
+        for source, target in reversed(self._moves):
+            if target.is_file() and not source.exists():
+                target.replace(source)
+
+    def _make_folder(self, folder: Path) -> None:
+        self._made_folders += reversed([path for path in (folder, *folder.parents) if not path.exists()])
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def _remove_made_folders(self) -> None:
+        """Remove the folders made here that are still empty."""
+        for folder in reversed(self._made_folders):
+            with suppress(OSError):
+                folder.rmdir()
+
+    def _refusal(self, error: OSError) -> InputError:
+        name = Path(str(error.filename or "")).name
+        where = self._path / name if name in self._drafted else self._path
+        return InputError(
+            f"Could not write {where}: {error.strerror or error}. Nothing was changed. "
+            "Close any program that has the files open, free some space, or choose another folder with --out."
+        )
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _digest_of_plan(plan: FlightPlan) -> str:
+    return hashlib.sha256(plan.to_json().encode()).hexdigest()
