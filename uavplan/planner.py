@@ -1,12 +1,10 @@
 """The way through: files -> Mission -> Problem -> Schedule -> FlightPlan -> files."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from uavplan import plugins
-from uavplan.errors import InfeasibleError, UavplanWarning
+from uavplan.errors import InfeasibleError
 from uavplan.flight.site import Site
 from uavplan.flight.verify import verify
 from uavplan.flightplan import FlightPlan
@@ -14,10 +12,16 @@ from uavplan.inputs.mission_file import load_mission, with_overrides
 from uavplan.inputs.terrain import read_terrain
 from uavplan.mission import Mission
 from uavplan.outputs.export import export
+from uavplan.plugins import Solver
 from uavplan.progress import OnProgress, silent
+from uavplan.replanning import mission_under_way
+from uavplan.routing.options import SolveOptions
 from uavplan.routing.solve import solve
+from uavplan.terrain import Terrain
 
-__all__ = ["build_site", "export", "load_mission", "load_plan", "plan", "replan"]
+__all__ = ["build_site", "export", "load_mission", "load_plan", "plan", "plan_over", "replan"]
+
+_INTERRUPTED = "The search was interrupted: this is the best plan that it had found by then."
 
 
 def load_plan(path: str | Path) -> FlightPlan:
@@ -30,13 +34,49 @@ def build_site(mission: Mission, progress: OnProgress = silent) -> Site:
     return Site(mission, read_terrain(mission), progress)
 
 
-def plan(mission: Mission, solver: str = "lagrangian", *, progress: OnProgress = silent, **limits: Any) -> FlightPlan:
-    """The best plan that `solver` finds, verified against the mission."""
-    terrain = read_terrain(mission)
-    site = Site(mission, terrain, progress)
-    schedule = solve(site.problem, solver, progress=progress, **limits)
+def plan(
+    mission: Mission,
+    solver: str | Solver = "lagrangian",
+    *,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    gap: float = 0.0,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: OnProgress = silent,
+) -> FlightPlan:
+    """The best plan that `solver` finds, verified against the mission. `SolveOptions` explains the options.
+
+    Raises `InfeasibleError` if the constraints cannot be met, or if no sensor is in reach.
+    """
+    options = SolveOptions(time_limit, iterations, gap, seed, threads, progress)
+    return plan_over(mission, read_terrain(mission), solver, options)
+
+
+def plan_over(mission: Mission, terrain: Terrain | None, solver: str | Solver, options: SolveOptions) -> FlightPlan:
+    """Plan with the terrain already read. No file is opened, so this can run on another machine."""
+    site = Site(mission, terrain, options.progress)
+    schedule = solve(site.problem, solver, **vars(options))
     if not any(schedule.routes):
-        raise InfeasibleError(site.why_nothing_fits(), proven=True)
+        raise InfeasibleError(site.why_nothing_fits(), proven=schedule.optimal)
     planned = site.plan(schedule)
     verify(planned, terrain)
+    if schedule.stopped_by == "interrupt":
+        return planned.model_copy(update={"notes": (*planned.notes, _INTERRUPTED)})
     return planned
+
+
+def replan(
+    previous: FlightPlan,
+    done: Iterable[str],
+    elapsed: float | str,
+    overrides: Mapping[str, object] | None = None,
+    **options: Any,
+) -> FlightPlan:
+    """Plan the rest of a mission from the base, `elapsed` after its start, with the sensors `done` collected.
+
+    Times stay on the mission's clock. Vehicles and batteries are as the mission says, all charged, unless `overrides`
+    changes them, as in `{"vehicle.sorties": 1}`. `options` are those of `plan`.
+    """
+    mission = with_overrides(previous.mission, overrides) if overrides else previous.mission
+    return plan(mission_under_way(mission, previous, done, elapsed), **options)

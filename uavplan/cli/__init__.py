@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from uavplan.cli.terminal import out, prepare_streams, show_warning, tell
+from uavplan.cli.terminal import out, prepare_streams, tell, warning_printer
 from uavplan.errors import InfeasibleError, InputError, UavplanWarning
 
 COMMANDS = ("plan", "init", "sensors", "graph", "export", "replan", "sweep", "allocate", "track", "plugins")
@@ -24,8 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command that `arguments`, or else the process's own, name. Always ends with `SystemExit`."""
     prepare_streams()
     with warnings.catch_warnings():
-        warnings.simplefilter("default", UavplanWarning)
-        warnings.showwarning = show_warning
+        warnings.simplefilter("always", UavplanWarning)
+        warnings.showwarning = warning_printer()
         try:
             _application()(arguments, prog_name="uavplan")
         except InputError as error:

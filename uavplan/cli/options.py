@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,6 +11,16 @@ from uavplan.errors import InputError
 DEFAULT_OUT = Path("out")
 DEFAULT_SOLVER = "lagrangian"
 
+MissionFile = Annotated[
+    Path, typer.Argument(metavar="MISSION", help="A mission file (.toml), or a layout of sensors with --base.")
+]
+Base = Annotated[str | None, typer.Option("--base", metavar="LAT,LON", help="Where to launch and land.")]
+Crs = Annotated[
+    str | None, typer.Option("--crs", metavar="CRS", help="The layout's coordinate system, if the file does not say.")
+]
+Deadline = Annotated[
+    str | None, typer.Option("--deadline", metavar="TIME", help='The last landing, such as "40 min" after launch.')
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the mission, such as vehicle.battery_wh=80."),
@@ -46,7 +56,9 @@ def split_setting(text: str, option: str = "--set") -> tuple[str, str]:
     """The key and the value of `KEY=VALUE`."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise InputError(f'{option} "{text}" is not of the form KEY=VALUE, such as vehicle.battery_wh=80.')
+        raise InputError(
+            f'{option} "{text}" needs a key, "=" and a value. Write it like {option} vehicle.battery_wh=80.'
+        )
     return key.strip(), value.strip()
 
 
@@ -55,17 +67,41 @@ def parse_settings(settings: list[str] | None) -> dict[str, object]:
     return dict(split_setting(text) for text in settings or ())
 
 
-def parse_formats(formats: list[str] | None) -> list[str] | None:
-    """The exporters that `--format` names, each known to load; None without the option."""
-    from uavplan import plugins
+def parse_overrides(
+    settings: list[str] | None, base: str | None, crs: str | None, deadline: str | None
+) -> dict[str, object]:
+    """The overrides that `--set` and its three shorthands give."""
+    from uavplan.inputs.coordinates import parse_position
 
-    if not formats:
-        return None
-    names = list(dict.fromkeys(name.strip() for text in formats for name in text.split(",") if name.strip()))
-    for name in names:
-        if name != "all":
-            plugins.load("exporters", name)
-    return names
+    overrides = parse_settings(settings)
+    if base is not None:
+        try:
+            overrides["base.lat"], overrides["base.lon"] = parse_position(base)
+        except InputError as error:
+            raise InputError(f"--base: {error}") from None
+    return overrides | {key: text for key, text in (("sensors.crs", crs), ("deadline", deadline)) if text is not None}
+
+
+def parse_search(
+    solver: str, time_limit: float | None, iterations: int | None, gap: float, seed: int, threads: int | None
+) -> dict[str, Any]:
+    """The solver options as keyword arguments of `uavplan.plan`, checked before any long work."""
+    from uavplan import plugins
+    from uavplan.routing.options import SolveOptions
+
+    plugins.load("solvers", solver)
+    limits: dict[str, Any] = {
+        "time_limit": time_limit,
+        "iterations": iterations,
+        "gap": gap,
+        "seed": seed,
+        "threads": threads,
+    }
+    try:
+        SolveOptions(**limits)
+    except InputError as error:
+        raise InputError(f"--{str(error).replace('_', '-', 1)}") from None
+    return {"solver": solver, **limits}
 
 
 def check_folder(folder: Path) -> None:

@@ -8,8 +8,10 @@ import io
 import os
 import re
 import sys
-from typing import TextIO
+import textwrap
+from collections.abc import Callable, Container, Iterable, Sequence
 
+from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
@@ -17,6 +19,7 @@ from uavplan.errors import UavplanWarning
 
 # Control codes, line separators, the marks that reorder text, and halves of surrogate pairs.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_LABEL_WIDTH = 9
 
 
 class _Console(Console):
@@ -49,16 +52,35 @@ def _json_escapes(text: str) -> str:
     return "".join(f"\\u{digits[k : k + 4]}" for k in range(0, len(digits), 4))
 
 
-def show_warning(
-    message: Warning | str,
-    category: type[Warning],
-    filename: str,
-    lineno: int,
-    file: TextIO | None = None,
-    line: str | None = None,
-) -> None:
-    """A `warnings.showwarning` for people who are not reading the source."""
-    tell("Warning" if issubclass(category, UavplanWarning) else category.__name__, str(message), "yellow")
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], right: Container[int] = ()) -> None:
+    """Write aligned columns, those in `right` flush right. However narrow the terminal, no cell is cut or folded."""
+    lines = [[plain(cell) for cell in row] for row in (headers, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for number, line in enumerate(lines):
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        cells = [gaps[k] + cell if k in right else cell + gaps[k] for k, cell in enumerate(line)]
+        out.print("  ".join(cells).rstrip(), style=None if number else "bold")
+
+
+def print_section(label: str, paragraphs: Iterable[str]) -> None:
+    """Write the paragraphs that are not empty beside a label. In a terminal they fold between words."""
+    width = max(min(out.width, 110) - _LABEL_WIDTH, 20) if out.is_terminal else sys.maxsize
+    for paragraph in paragraphs:
+        for line in textwrap.wrap(plain(paragraph), width, break_long_words=False, break_on_hyphens=False):
+            out.print(Text.assemble((label.ljust(_LABEL_WIDTH), "bold"), line))
+            label = ""
+
+
+def warning_printer() -> Callable[..., None]:
+    """A `warnings.showwarning` for people who are not reading the source. It says each thing once."""
+    said = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            tell("Warning" if issubclass(category, UavplanWarning) else category.__name__, str(message), "yellow")
+
+    return show
 
 
 def prepare_streams() -> None:

@@ -1,0 +1,40 @@
+"""What `plan` and `replan` do with a plan once they have it."""
+
+import warnings
+import webbrowser
+from pathlib import Path
+
+from uavplan import planner
+from uavplan.cli.options import check_folder
+from uavplan.cli.summary import print_summary
+from uavplan.cli.terminal import print_json, tell
+from uavplan.errors import UavplanWarning
+from uavplan.flightplan import FlightPlan
+from uavplan.outputs.export import ALL, resolve_formats
+from uavplan.progress import OnProgress, Progress
+
+
+class Delivery:
+    """The options that say where a plan goes. Bad ones are refused on construction, before any long work."""
+
+    def __init__(self, folder: Path, formats: list[str] | None, open_map: bool, as_json: bool) -> None:
+        check_folder(folder)
+        names = resolve_formats(formats or None)
+        if open_map and not {"map", ALL} & set(names):
+            names.append("map")
+        self._folder, self._formats, self._open_map, self._as_json = folder, names, open_map, as_json
+
+    def write(self, plan: FlightPlan, progress: OnProgress) -> list[Path]:
+        progress(Progress("Writing the files"))
+        return planner.export(plan, self._folder, self._formats)
+
+    def present(self, plan: FlightPlan, files: list[Path]) -> None:
+        if self._as_json:
+            print_json(plan.to_json())
+            for note in plan.notes:
+                tell("Note", note, "yellow")
+        else:
+            print_summary(plan, self._folder, files)
+        page = self._folder.resolve() / "map.html"
+        if self._open_map and not webbrowser.open(page.as_uri()):
+            warnings.warn(f"No browser was found. Open {page} by hand.", UavplanWarning, stacklevel=1)

@@ -1,0 +1,44 @@
+"""`uavplan plugins`."""
+
+import sys
+import warnings
+from contextlib import redirect_stdout
+from typing import TYPE_CHECKING
+
+from uavplan.cli.terminal import print_table
+from uavplan.errors import InputError, UavplanWarning
+
+if TYPE_CHECKING:
+    from uavplan.plugins import Plugin
+
+
+def command() -> None:
+    """List the readers, rewards, vehicles, solvers and exporters.
+
+    Each is loaded, to show whether it works.
+    """
+    from uavplan import plugins
+
+    found = [plugin for group in plugins.GROUPS for plugin in plugins.installed(group)]
+    with redirect_stdout(sys.stderr):
+        states = [_try(plugin) for plugin in found]
+    print_table(
+        ("Group", "Name", "Package", "State"),
+        [(p.group, p.name, f"{p.package} {p.version}", state) for p, state in zip(found, states, strict=True)],
+    )
+
+
+def _try(plugin: "Plugin") -> str:
+    """The state of `plugin` in a word. What is wrong with it goes to standard error."""
+    from uavplan import plugins
+
+    state = "clashes"
+    try:
+        if plugins.find(plugin.group, plugin.name) is not plugin:
+            return state
+        state = "broken"
+        plugin.load()
+    except InputError as error:
+        warnings.warn(str(error), UavplanWarning, stacklevel=1)
+        return state
+    return "ok"

@@ -1,0 +1,72 @@
+"""Show long work on standard error: a live bar in a terminal, and elsewhere a plain line for each slow stage."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from threading import Timer
+
+from uavplan.cli.terminal import err, plain
+from uavplan.progress import OnProgress, Progress
+
+_SLOW_S = 2.0
+
+
+@contextmanager
+def showing_progress(first_stage: str) -> Iterator[OnProgress]:
+    """A function to report to. Meanwhile whatever a plugin prints goes to standard error, and spoils no result."""
+    with redirect_stdout(sys.stderr), _bar() if err.is_interactive else _lines() as report:
+        report(Progress(first_stage))
+        yield report
+
+
+def _title(progress: Progress) -> str:
+    return plain(progress.stage[:1].upper() + progress.stage[1:])
+
+
+@contextmanager
+def _bar() -> Iterator[OnProgress]:
+    from rich import progress as widgets
+
+    display = widgets.Progress(
+        widgets.TextColumn("{task.description}", markup=False),
+        widgets.BarColumn(bar_width=20),
+        widgets.TimeElapsedColumn(),
+        widgets.TextColumn("{task.fields[figures]}", markup=False),
+        console=err,
+        transient=True,
+        refresh_per_second=4,
+    )
+    task = display.tasks[display.add_task("", total=None, figures="")]
+
+    def report(progress: Progress) -> None:
+        figures = {"reward": progress.reward, "bound": progress.upper_bound}
+        task.total = None if progress.share is None else 1.0  # `update` cannot take a total away
+        display.update(
+            task.id,
+            description=_title(progress),
+            completed=min(progress.share or 0.0, 0.999),  # a finished task would stop the clock
+            figures="  ".join(f"{name} {figure:,.6g}" for name, figure in figures.items() if figure is not None),
+        )
+
+    with display:
+        yield report
+
+
+@contextmanager
+def _lines() -> Iterator[OnProgress]:
+    timers: dict[str, Timer] = {}
+
+    def cancel() -> None:
+        for timer in list(timers.values()):
+            timer.cancel()
+
+    def report(progress: Progress) -> None:
+        if progress.stage not in timers:
+            cancel()
+            timer = timers[progress.stage] = Timer(_SLOW_S, err.print, [f"{_title(progress)}..."])
+            timer.start()
+
+    try:
+        yield report
+    finally:
+        cancel()

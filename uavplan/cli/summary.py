@@ -1,0 +1,135 @@
+"""A plan as its pilot needs to read it in the terminal."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from uavplan.cli.terminal import out, plain, print_section, print_table
+from uavplan.flightplan import FlightPlan, Sortie
+from uavplan.outputs.map.briefing import clock, counted, distance, limits, number, quality
+
+_MOST_NAMES = 8
+_MOST_REASONS = 5
+
+
+def print_summary(plan: FlightPlan, folder: Path, files: Sequence[Path]) -> None:
+    """Write what the plan collects, how to fly it, what it assumes, and where its files are."""
+    out.print(plain(_headline(plan)), style="bold")
+    out.print()
+    _print_sorties(plan)
+    out.print()
+    print_section("Reward", [_reward(plan), plan.bound_note])
+    print_section("Time", [_time(plan), *_launch_times(plan)])
+    print_section("Limits", [limits(plan), *_prices(plan)])
+    print_section("Skipped", _skipped(plan))
+    print_section("Notes", [*_under_way(plan), *plan.notes])
+    print_section("Files", [f"In {folder}: {', '.join(path.relative_to(folder).as_posix() for path in files)}"])
+
+
+def _headline(plan: FlightPlan) -> str:
+    mission = plan.mission
+    visited = [visit.sensor for sortie in plan.sorties for visit in sortie.visits]
+    revisits = f" ({counted(len(visited), 'visit')})" if len(visited) > len(set(visited)) else ""
+    earlier = f", after {len(mission.collected):,} collected earlier" if mission.collected else ""
+    return f"{mission.name}: {len(set(visited)):,} of {counted(len(mission.sensors), 'sensor')}{revisits}{earlier}"
+
+
+def _print_sorties(plan: FlightPlan) -> None:
+    mission, battery_wh = plan.mission, plan.mission.vehicle.battery_wh
+    rows = [
+        (
+            place,
+            sortie.vehicle,
+            clock(sortie.launch_s, mission),
+            clock(sortie.land_s, mission),
+            len(sortie.visits),
+            distance(sortie.distance_m),
+            f"{sortie.energy_wh:.1f} Wh",
+            f"{1 - sortie.energy_wh / battery_wh:.0%}",
+        )
+        for place, sortie in enumerate(plan.sorties, 1)
+    ]
+    headers = ("Sortie", "Vehicle", "Launch", "Landing", "Visits", "Distance", "Energy", "Battery left")
+    print_table(headers, rows, right=range(len(headers)))
+
+
+def _reward(plan: FlightPlan) -> str:
+    bound = "" if plan.upper_bound is None or plan.optimal else f", and the bound is {number(plan.upper_bound)}"
+    return f"{number(plan.reward)}{bound}. {quality(plan)}"
+
+
+def _time(plan: FlightPlan) -> str:
+    mission, end_s = plan.mission, max(sortie.land_s for sortie in plan.sorties)
+    deadline = "" if mission.deadline is None else f" The deadline is {clock(mission.deadline, mission)}."
+    return f"The last landing is at {clock(end_s, mission)}, after {_span(end_s - plan.sorties[0].launch_s)}.{deadline}"
+
+
+def _launch_times(plan: FlightPlan) -> Iterator[str]:
+    """A line for each sortie that cannot simply leave when its vehicle is ready."""
+    mission = plan.mission
+    ready_s: dict[int, float] = {}
+    for place, sortie in enumerate(plan.sorties, 1):
+        wait_s = sortie.launch_s - ready_s.get(sortie.vehicle, mission.elapsed)
+        ready_s[sortie.vehicle] = sortie.land_s + mission.vehicle.swap
+        causes = [f"it waits {_span(wait_s)} on the ground"] if wait_s >= 1 else []
+        if leeway := _leeway(plan, sortie):
+            causes.append(f"the sensors' windows allow at most {leeway}")
+        if causes:
+            yield f"Launch sortie {place} at {clock(sortie.launch_s, mission)}: {', and '.join(causes)}."
+
+
+def _leeway(plan: FlightPlan, sortie: Sortie) -> str:
+    """How far the sortie can be moved before a download leaves its window; empty if no window applies."""
+    sensors = {sensor.id: sensor for sensor in plan.mission.sensors}
+    starts = [(visit.start_s, sensors[visit.sensor]) for visit in sortie.visits]
+    margins_s = {
+        "earlier": [at - sensor.opens_s for at, sensor in starts if sensor.opens_s > plan.mission.elapsed],
+        "later": [sensor.closes_s - at for at, sensor in starts if sensor.closes_s is not None],
+    }
+    return " or ".join(f"{_span(math.floor(max(min(own), 0)))} {way}" for way, own in margins_s.items() if own)
+
+
+def _prices(plan: FlightPlan) -> Iterator[str]:
+    each = " in each battery" if len(plan.sorties) > 1 else ""
+    gains = (
+        ("battery", f"One more Wh{each}", plan.multipliers.energy),
+        ("deadline", "One more minute", 60 * plan.multipliers.deadline),
+    )
+    for limit, more, gain in gains:
+        if limit in plan.limited_by and gain > 0:
+            yield f"{more} would add about {number(float(f'{gain:.2g}'))} to the reward."
+
+
+def _skipped(plan: FlightPlan) -> Iterator[str]:
+    by_reason = defaultdict(list)
+    for skipped in plan.skipped:
+        if skipped.sensor not in plan.mission.collected:
+            by_reason[skipped.reason].append(skipped.sensor)
+    groups = sorted(by_reason.items(), key=lambda group: -len(group[1]))
+    for reason, names in groups[:_MOST_REASONS]:
+        yield f"{_some(names)}: {reason}"
+    if others := [name for _, names in groups[_MOST_REASONS:] for name in names]:
+        yield f"{_some(others)}: the map and plan.json give their reasons"
+
+
+def _under_way(plan: FlightPlan) -> Iterator[str]:
+    mission, vehicle = plan.mission, plan.mission.vehicle
+    if mission.elapsed or mission.collected:
+        batteries = f"{vehicle.sorties} full {'battery' if vehicle.sorties == 1 else 'batteries'}"
+        yield (
+            f"Assumed at the base at {clock(mission.elapsed, mission)}, ready to launch: "
+            f"{counted(vehicle.count, 'vehicle')} with {batteries} of {number(vehicle.battery_wh)} Wh"
+            f"{' each' if vehicle.count > 1 else ''}. If not, use --set vehicle.sorties=N or vehicle.count=N."
+        )
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more
+
+
+def _span(length_s: float) -> str:
+    minutes, seconds = divmod(round(length_s), 60)
+    parts = zip((*divmod(minutes, 60), seconds), ("h", "min", "s"), strict=True)
+    return " ".join(f"{amount} {unit}" for amount, unit in parts if amount) or "0 s"

@@ -1,0 +1,88 @@
+"""sweep.csv and sweep.png."""
+
+import csv
+import io
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from uavplan.outputs.figures import add_heading, one_line, saved_figure
+from uavplan.outputs.text import decimal, inert, write_text
+from uavplan.sweep.cases import Case
+from uavplan.sweep.store import Row
+
+_MOST_PANELS = 24
+_MOST_TICKS = 12
+_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+
+#: For each value of the second setting, the row at each value of the first.
+Lines = dict[str, dict[str, Row]]
+
+
+def write_table(cases: Sequence[Case], rows: Sequence[Row], folder: Path) -> Path:
+    """A line for each case: its settings as they were typed, and then its row."""
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(map(_cell, (*cases[0].settings, *Row._fields)))
+    table.writerows(map(_cell, (*case.settings.values(), *row)) for case, row in zip(cases, rows, strict=True))
+    return write_text(folder / "sweep.csv", text.getvalue())
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str) and not _NUMBER.fullmatch(value):
+        return inert(value)
+    return decimal(value, 6) if isinstance(value, float) else value
+
+
+def write_plot(cases: Sequence[Case], rows: Sequence[Row], folder: Path) -> Path:
+    """Reward against the first setting: a line for each value of the second, and a panel for each mix of the rest."""
+    across, *others = cases[0].settings
+    panels: dict[str, Lines] = defaultdict(lambda: defaultdict(dict))
+    for case, row in zip(cases, rows, strict=True):
+        labels = [f"{key} = {case.settings[key]}" for key in others]
+        panels["\n".join(labels[1:])]["".join(labels[:1])][case.settings[across]] = row
+    shown = list(panels)[:_MOST_PANELS]
+    columns = math.ceil(math.sqrt(len(shown)))
+    tiers = math.ceil(len(shown) / columns)
+    subtitle = "Solid: the plan. Dotted: the bound. ×: no plan."
+    if len(shown) < len(panels):
+        subtitle += f" The first {len(shown)} of {len(panels)} panels; sweep.csv has every case."
+    path = folder / "sweep.png"
+    with saved_figure(path, 3.4 + 3.6 * columns, 1.6 + 2.8 * tiers) as figure:
+        add_heading(figure, cases[0].mission.name, subtitle)
+        grid = list(figure.subplots(tiers, columns, sharey=True, squeeze=False).flat)
+        for axes, title in zip(grid, shown, strict=False):
+            _draw_panel(axes, panels[title])
+            axes.set(xlabel=across, ylabel="reward")
+            axes.set_title(title, size=9)
+        for axes in grid[len(shown) :]:
+            axes.remove()
+        if others:
+            grid[columns - 1].legend(loc="upper left", bbox_to_anchor=(1.02, 1))
+    return path
+
+
+def _draw_panel(axes: Axes, lines: Lines) -> None:
+    values = list(next(iter(lines.values())))
+    numeric = all(map(_NUMBER.fullmatch, values))
+    if numeric:
+        values.sort(key=float)
+    places = [float(value) if numeric else place for place, value in enumerate(values)]
+    for label, by_value in lines.items():
+        rewards = [_or_gap(by_value[value].reward) for value in values]
+        colour = axes.plot(places, rewards, "o-", label=one_line(label, 40))[0].get_color()
+        axes.plot(places, [_or_gap(by_value[value].bound) for value in values], "_:", color=colour)
+        missing = [place for place, reward in zip(places, rewards, strict=True) if math.isnan(reward)]
+        axes.plot(missing, [0] * len(missing), "x", color=colour)
+    step = math.ceil(len(values) / _MOST_TICKS)
+    axes.set_xticks(places[::step], [one_line(value, 16) for value in values[::step]])
+    if sum(map(len, values[::step])) > 36:
+        axes.tick_params("x", labelrotation=45)
+
+
+def _or_gap(figure: float | None) -> float:
+    return math.nan if figure is None else figure

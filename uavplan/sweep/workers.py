@@ -1,0 +1,83 @@
+"""Run jobs on the local cores or on a Dask cluster. Both give each job's place and result as it finishes."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from multiprocessing.process import BaseProcess
+from typing import Any, TypeVar
+
+from uavplan.errors import InputError, UavplanWarning
+
+Result = TypeVar("Result")
+#: A job that raised, or whose worker was lost, has the exception as its result. Closing the generator stops the work.
+Results = Generator[tuple[int, Result | BaseException], None, None]
+
+_CONNECT_TIMEOUT_S = 10
+_REMEDY = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_locally(jobs: Sequence[Callable[[], Result]], workers: int) -> Results[Result]:
+    """Run `jobs` in up to `workers` new processes."""
+    others = set(multiprocessing.active_children())
+    most = min(workers, len(jobs), 61 if sys.platform == "win32" else workers)  # Windows cannot wait for more
+    with ProcessPoolExecutor(most, multiprocessing.get_context("spawn"), _prepare_worker) as pool:
+        try:
+            places = {pool.submit(job): place for place, job in enumerate(jobs)}
+            for future in as_completed(places):
+                yield places.pop(future), future.exception() or future.result()
+        finally:  # after Ctrl-C, the pool would otherwise wait for every job
+            for process in set(multiprocessing.active_children()) - others:
+                process.terminate()
+
+
+def _prepare_worker() -> None:
+    # Ctrl-C is for the parent: here it would cut a search short, and the result would pass for a whole one.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    warnings.simplefilter("ignore", UavplanWarning)
+    sys.stdout = sys.stderr
+    threading.Thread(target=_end_with, args=[multiprocessing.parent_process()], daemon=True).start()
+
+
+def _end_with(parent: BaseProcess) -> None:
+    parent.join()
+    os._exit(1)
+
+
+def run_on_cluster(jobs: Sequence[Callable[[], Result]], address: str) -> Results[Result]:
+    """Run `jobs` on the Dask cluster whose scheduler is at `address`. Dask gives a lost worker's jobs to the others."""
+    with _connect(address) as client:
+        from distributed import as_completed as as_finished
+
+        if not client.nthreads():
+            warnings.warn(f"The cluster at {address} has no workers: waiting for one.", UavplanWarning, stacklevel=1)
+        places = {client.submit(job, pure=False): place for place, job in enumerate(jobs)}
+        for future in as_finished(list(places), loop=client.loop):
+            try:
+                result = future.result()
+            except Exception as error:
+                result = error
+            yield places.pop(future), result
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Run: pip install "dask[distributed]"') from None
+    try:
+        # Given no address, Dask would start a cluster of its own.
+        if address.strip():
+            return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error}). {_REMEDY}") from None
+    raise InputError(f"--scheduler is empty. {_REMEDY}")
