@@ -1,0 +1,173 @@
+"""Where on the plane the vehicle may be: outside zones and their margins, and over ground that it can follow."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from uavplan.errors import InputError
+from uavplan.flight.ground import Ground, LevelGround, Relief
+from uavplan.flight.motion import CORNER_CUT_M
+from uavplan.flight.plane import Plane, Points, as_pairs, inside
+from uavplan.flight.walls import Walls
+from uavplan.flight.zones import PlacedZone, blocks_flight, blocks_takeoff, needs_elevation, restricting_zones
+from uavplan.mission import Mission
+from uavplan.terrain import ROOM_FOR_DETOURS_M, Terrain
+
+#: A margin is drawn with straight edges, which lie at most this far outside the true one.
+DRAWING_ERROR_M = 0.25
+#: Detail finer than this is smoothed out of the outlines that paths follow. It is doubled while there are too many.
+DETAIL_M = 1.0
+MOST_CORNERS = 3000
+#: An outline's corner is cut off where it would stand out further than this many margins.
+MITRE_LIMIT = 1.05
+UNKNOWN_GROUND = "ground of unknown height"
+STEEP_GROUND = "ground too steep to follow between clearance_m and ceiling_m"
+
+
+class _Obstacle(NamedTuple):
+    """An area to keep `margin_m` from, with words for a point in it, for one in its margin, and for itself."""
+
+    area: shapely.Geometry
+    margin_m: float
+    detail_m: float
+    over: str
+    beside: str
+    name: str
+
+
+class Airspace:
+    """The free air around `places`, as far as `range_m` from the base. `pads` are the base and any landing site.
+
+    `open_air` is all that can be reached from the base without entering a margin. `turning_air` is the part of it
+    that leaves room for the autopilot to cut a corner, with simpler outlines.
+    """
+
+    def __init__(
+        self, mission: Mission, plane: Plane, terrain: Terrain | None, pads: Points, places: Points, range_m: float
+    ) -> None:
+        flight = self._flight = mission.flight
+        restricting = restricting_zones(mission, plane)
+        radio_m = max((sensor.radio_range_m or 0 for sensor in mission.sensors), default=0)
+        site = shapely.multipoints(as_pairs(np.append(pads, places))).convex_hull.buffer(min(radio_m, range_m) + 1)
+        limit = _box_around(shapely.multipoints(as_pairs(pads)), range_m)
+        if terrain is None:
+            self.ground: Ground = LevelGround(flight)
+        else:
+            limit = _box_around(site, ROOM_FOR_DETOURS_M).intersection(limit)
+            self.ground = Relief(terrain, plane, flight, limit)
+        for pad, role in zip(pads, ("base", "landing site"), strict=False):
+            self._refuse_zone_at(pad, role, restricting)
+        #: The zones that routes keep out of, and those of them that are near enough to matter.
+        self.avoided = [placed for placed in restricting if blocks_flight(placed, flight, self.ground)]
+        self.near = self.avoided if terrain else _zones_in_the_way(self.avoided, site, limit, flight.zone_margin_m)
+        self.near = [placed for placed in self.near if placed.area.dwithin(limit, flight.zone_margin_m)]
+        self._obstacles = [self._zone_obstacle(placed, limit) for placed in self.near] + self._ground_obstacles()
+        self._margins = [_with_margin(obstacle) for obstacle in self._obstacles]
+        shapely.prepare(self._margins)
+        self.is_clear = not self._obstacles
+        free = shapely.get_parts(limit.difference(shapely.union_all(self._margins)))
+        self.open_air = next((part for part in free if shapely.contains_xy(part, 0, 0)), shapely.Polygon())
+        for pad, role in zip(pads, ("base", "landing site"), strict=False):
+            if not inside(self.open_air, np.array([pad]))[0]:
+                raise InputError(f"The {role} is {self.why_blocked(pad)}. Choose another place for it.")
+        self.turning_air = self._turning_air()
+
+    def why_blocked(self, point: complex) -> str:
+        """Why a point is not in the open air, as words to follow "it is"."""
+        spot = shapely.Point(point.real, point.imag)
+        touching = [self._obstacles[k] for k in np.flatnonzero(shapely.intersects(self._margins, spot))]
+        if math.isnan(self.ground.height(np.array([point]))[0]):
+            return f"on {UNKNOWN_GROUND}"
+        over = [obstacle.over for obstacle in touching if obstacle.area.intersects(spot)]
+        return over[0] if over else touching[0].beside if touching else self.why_cut_off(point)
+
+    def why_cut_off(self, point: complex) -> str:
+        """What stands between the base and a point that no path reaches."""
+        line, spot = shapely.LineString([(0, 0), (point.real, point.imag)]), shapely.Point(point.real, point.imag)
+        crossed = [
+            (margin.intersection(line).distance(spot), obstacle.name)
+            for obstacle, margin in zip(self._obstacles, self._margins, strict=True)
+            if margin.intersects(line) and (self.open_air.is_empty or margin.dwithin(self.open_air, 1))
+        ]
+        return f"cut off from the base by {min(crossed)[1]}" if crossed else "out of range"
+
+    def _refuse_zone_at(self, pad: complex, role: str, restricting: list[PlacedZone]) -> None:
+        spot, margin_m = shapely.Point(pad.real, pad.imag), self._flight.zone_margin_m
+        for placed in restricting:
+            away_m, zone = placed.area.distance(spot), placed.zone
+            if away_m <= margin_m + DRAWING_ERROR_M and blocks_takeoff(placed, self._flight, self.ground):
+                where = f"{away_m:.0f} m from the zone" if away_m else "inside the zone"
+                within = f", within its margin of {margin_m:g} m" if away_m else ""
+                doubt = " Its limits are above sea level: with a terrain file they could be judged."
+                raise InputError(
+                    f"The {role} is {where} {zone.name}{within}. Move the {role} or, if you are cleared to fly there, "
+                    f'add cleared_zones = ["{zone.name}"] to the mission.'
+                    + doubt * needs_elevation(zone, self.ground)
+                    + f" {zone.note}".rstrip()
+                )
+
+    def _zone_obstacle(self, placed: PlacedZone, limit: shapely.Polygon) -> _Obstacle:
+        margin_m, name = self._flight.zone_margin_m, f"the zone {placed.zone.name}"
+        area = placed.area.intersection(_box_around(limit, margin_m + 1))
+        return _Obstacle(area, margin_m, DETAIL_M, f"inside {name}", f"within {margin_m:g} m of {name}", name)
+
+    def _ground_obstacles(self) -> list[_Obstacle]:
+        if not isinstance(self.ground, Relief):
+            return []
+        detail_m, near_unknown = self.ground.spacing_m, f"too near {UNKNOWN_GROUND}"
+        both = (
+            _Obstacle(self.ground.unknown_area(), 0, detail_m, near_unknown, near_unknown, UNKNOWN_GROUND),
+            _Obstacle(self.ground.steep_area(), 0, detail_m, f"on {STEEP_GROUND}", f"on {STEEP_GROUND}", STEEP_GROUND),
+        )
+        return [obstacle for obstacle in both if not obstacle.area.is_empty]
+
+    def _turning_air(self) -> shapely.Geometry:
+        coarser = 1
+        while True:
+            outlines = shapely.union_all([_outline(obstacle, coarser) for obstacle in self._obstacles])
+            air = self.open_air.difference(outlines)
+            if len(Walls(air).corners()[0]) <= MOST_CORNERS:
+                return air
+            coarser *= 2
+
+
+def _box_around(geometry: shapely.Geometry, room_m: float) -> shapely.Polygon:
+    west, south, east, north = geometry.bounds
+    return shapely.box(west - room_m, south - room_m, east + room_m, north + room_m)
+
+
+def _zones_in_the_way(
+    zones: list[PlacedZone], site: shapely.Geometry, limit: shapely.Polygon, margin_m: float
+) -> list[PlacedZone]:
+    """The zones that touch the site, those that touch a way round them, and so on."""
+    near: list[PlacedZone] = []
+    room_m = 3 * (margin_m + CORNER_CUT_M) + 100
+    while touching := [placed for placed in zones if placed.area.dwithin(site, room_m)]:
+        near += touching
+        zones = [placed for placed in zones if all(placed is not found for found in touching)]
+        reached = [placed.area.convex_hull.intersection(limit) for placed in touching]
+        site = shapely.GeometryCollection([site, *reached]).convex_hull
+    return near
+
+
+def _with_margin(obstacle: _Obstacle) -> shapely.Geometry:
+    """The obstacle with all of its margin, and at most `DRAWING_ERROR_M` more."""
+    arc_error_m, smoothing_m = 0.2 * DRAWING_ERROR_M, 0.38 * DRAWING_ERROR_M
+    radius_m = obstacle.margin_m + arc_error_m + smoothing_m + 0.01
+    # A chord of a buffer's arc may span one and a half times the angle asked for.
+    chords = math.ceil(1.5 * math.pi / 4 / math.acos(1 - arc_error_m / radius_m))
+    return obstacle.area.buffer(radius_m, quad_segs=chords).simplify(smoothing_m)
+
+
+def _outline(obstacle: _Obstacle, coarser: int) -> shapely.Geometry:
+    """A polygon of few corners around the obstacle, its margin, and the room to cut corners."""
+    parts = shapely.get_parts(obstacle.area)
+    detail_m = obstacle.detail_m * coarser
+    simpler = shapely.simplify(parts, detail_m)
+    moved = shapely.get_num_coordinates(simpler) < shapely.get_num_coordinates(parts)
+    room_m = obstacle.margin_m + CORNER_CUT_M + detail_m * (moved | (coarser > 1))
+    return shapely.union_all(
+        shapely.buffer(simpler, room_m, cap_style="square", join_style="mitre", mitre_limit=MITRE_LIMIT)
+    )

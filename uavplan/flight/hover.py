@@ -1,0 +1,162 @@
+"""Where to hover: over a sensor, or anywhere within its radio range."""
+
+import heapq
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import shapely
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from uavplan.flight.airspace import Airspace
+from uavplan.flight.plane import Flags, Floats, Indices, Points, as_pairs, inside, unit, vertices
+from uavplan.mission import Mission, Sensor
+
+MOST_POINTS_A_SENSOR = 9
+#: Sensors get further hover points only while there are at most this many in all. Legs over terrain cost more.
+MOST_NODES, MOST_NODES_OVER_TERRAIN = 2200, 600
+#: The pool of points that sensors might share is thinned to serve about this many (point, sensor) pairs.
+MOST_PAIRS = 2_000_000
+NEIGHBOURS = 3
+#: A sensor's own points, best first, in radio ranges from it with the base towards +1: rim and centre, then inside.
+_RIM = np.exp(0.25j * np.pi * np.array([4, 2, 6, 1, 7, 3, 5]))
+PATTERN = np.concatenate([[1, 0], _RIM, [0.6], 0.6 * _RIM])
+
+#: For each sensor, the points from which the problem lets it be served.
+Choices = list[list[complex]]
+
+
+def horizontal_reach(sensors: Sequence[Sensor], mission: Mission) -> Floats:
+    """How far from each sensor a hover point can be at most. Over terrain it may be level with the sensor."""
+    height_m = 0 if mission.terrain else mission.flight.height_m
+    return np.sqrt(np.maximum(np.array([sensor.radio_range_m or 0.0 for sensor in sensors]) ** 2 - height_m**2, 0))
+
+
+class Hovering:
+    """The hover points of sensors that stand at `positions`."""
+
+    def __init__(self, mission: Mission, airspace: Airspace, sensors: Sequence[Sensor], positions: Points) -> None:
+        self._airspace, self._positions = airspace, positions
+        self._range_m = np.array([sensor.radio_range_m or math.inf for sensor in sensors])
+        self._reach_m = horizontal_reach(sensors, mission)
+        self._ground_m = airspace.ground.height(positions)
+        has_radio = np.isfinite(self._range_m)
+        self._rim_m = np.sqrt(np.where(has_radio, self._range_m**2 - mission.flight.height_m**2, 0)) * (1 - 1e-4)
+        most_nodes = MOST_NODES_OVER_TERRAIN if mission.terrain else MOST_NODES
+        share = (most_nodes - np.count_nonzero(~has_radio)) // max(1, np.count_nonzero(has_radio))
+        self.most_a_sensor = int(np.clip(share, 1, MOST_POINTS_A_SENSOR))
+
+    def choices(self) -> Choices:
+        """Points that several sensors share, then each one's own. A sensor that cannot be served gets none."""
+        own = self._own_points()
+        chosen: Choices = [[] for _ in self._positions]
+        if self._reach_m.any():
+            self._offer(chosen, self._shared_points(own), max(1, self.most_a_sensor - 1))
+        self._offer(chosen, ((sensor, point) for sensor, points in enumerate(own) for point in points))
+        return chosen
+
+    def serves(self, points: Points, sensors: Indices) -> Flags:
+        """Whether each point is in the open air and within range of the sensor given for it."""
+        away = np.abs(points - self._positions[sensors])
+        fits = (away <= self._reach_m[sensors]) & inside(self._airspace.open_air, points)
+        above = self._airspace.ground.hover_height(points[fits]) - self._ground_m[sensors[fits]]
+        fits[fits] = np.hypot(away[fits], above) <= self._range_m[sensors[fits]]
+        return fits
+
+    def why_unserved(self, sensor: int) -> str:
+        """Why a sensor has no hover point."""
+        position = self._positions[sensor]
+        if inside(self._airspace.open_air, np.array([position]))[0]:
+            return "the slopes around it keep the vehicle beyond its radio range"
+        reason = self._airspace.why_blocked(position)
+        radio_might_help = self._reach_m[sensor] and not math.isnan(self._ground_m[sensor])
+        return f"{reason}, with no free hover point within its radio range" if radio_might_help else reason
+
+    def _offer(self, chosen: Choices, offers: Iterable[tuple[int, complex]], most: int | None = None) -> None:
+        for sensor, point in offers:
+            if len(chosen[sensor]) < (self.most_a_sensor if most is None else most) and point not in chosen[sensor]:
+                chosen[sensor].append(point)
+
+    def _own_points(self) -> Choices:
+        """Each sensor's pattern, then for one that is not in the open air the nearest points that are."""
+        positions, count = self._positions, len(self._positions)
+        towards_base = np.where(positions == 0, 1, -unit(positions))
+        pattern = PATTERN if self._reach_m.any() else np.zeros(1)
+        points = positions[:, None] + (towards_base * self._rim_m)[:, None] * pattern
+        points[np.abs(positions) <= self._rim_m, 0] = 0
+        sensors, flat = np.repeat(np.arange(count), len(pattern)), points.ravel()
+        outside = np.flatnonzero(~inside(self._airspace.open_air, positions) & (self._reach_m > 0))
+        for air in (self._airspace.turning_air, self._airspace.open_air):
+            sensors, flat = np.append(sensors, outside), np.append(flat, _nearest_in(air, positions[outside]))
+        own: Choices = [[] for _ in positions]
+        fits = self.serves(flat, sensors)
+        for sensor, point in zip(sensors[fits].tolist(), flat[fits].tolist(), strict=True):
+            own[sensor].append(point)
+        return own
+
+    def _shared_points(self, own: Choices) -> Iterator[tuple[int, complex]]:
+        """Several ways to cover the sensors with few stops: each stop's own sensors, then all others in its range."""
+        pool = np.unique(np.append([point for points in own for point in points], self._between_neighbours()))
+        pool, served = self._coverage(pool[inside(self._airspace.open_air, pool)])
+        generator = np.random.default_rng(0)
+        weights = 1 + 0.01 / (1 + np.abs(pool) / 1000)  # at first, of equal stops the nearest to the base
+        stops = []
+        for _ in range(max(1, self.most_a_sensor // 2)):
+            for stop, sensors in _cover(served, weights):
+                stops.append(stop)
+                yield from ((sensor, pool[stop]) for sensor in sensors)
+            weights = generator.uniform(1, 1.5, len(pool))
+            weights[stops] = 0
+        for stop in stops:
+            yield from ((sensor, pool[stop]) for sensor in _row(served, stop))
+
+    def _between_neighbours(self) -> Points:
+        """The middles of the overlaps between each sensor's range and its nearest neighbours'."""
+        positions, pairs = self._positions, as_pairs(self._positions)
+        apart, others = KDTree(pairs).query(pairs, k=list(range(1, min(NEIGHBOURS + 1, len(pairs)) + 1)))
+        both = self._rim_m[:, None] + self._rim_m[others]
+        middles = positions[:, None] + (positions[others] - positions[:, None]) * self._rim_m[:, None] / (both + 1e-12)
+        return np.asarray(middles[apart < both])
+
+    def _coverage(self, pool: Points) -> tuple[Points, csr_array]:
+        """The pool, thinned if need be, and a matrix with a row for each of its points: the sensors that it serves."""
+        pairs = as_pairs(self._positions)
+        estimate = 16 * KDTree(as_pairs(pool[::16])).query_ball_point(pairs, self._reach_m, return_length=True).sum()
+        pool = pool[:: max(1, math.ceil(estimate / MOST_PAIRS))]
+        nearby = KDTree(as_pairs(pool)).query_ball_point(pairs, self._reach_m)
+        sensors = np.repeat(np.arange(len(pairs)), [len(points) for points in nearby])
+        points = np.concatenate(nearby).astype(np.intp)
+        above = self._airspace.ground.hover_height(pool)[points] - self._ground_m[sensors]
+        fits = np.hypot(np.abs(pool[points] - self._positions[sensors]), above) <= self._range_m[sensors]
+        return pool, csr_array((fits[fits], (points[fits], sensors[fits])), (len(pool), len(pairs)))
+
+
+def _nearest_in(air: shapely.Geometry, points: Points) -> Points:
+    """For points outside `air`, the nearest ones just inside it."""
+    if air.is_empty:
+        return points
+    edge = vertices(shapely.shortest_line(air, shapely.points(as_pairs(points))))[::2]
+    return edge + 0.05 * unit(edge - points)
+
+
+def _row(matrix: csr_array, row: int) -> Indices:
+    return np.asarray(matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]])
+
+
+def _cover(served: csr_array, weights: Floats) -> Iterator[tuple[int, Indices]]:
+    """Greedily, stops that serve at least two sensors which no earlier stop does, each with those sensors."""
+    waiting = np.ones(served.shape[1], bool)
+    counts = np.diff(served.indptr)
+    queue = [(-counts[stop] * weights[stop], stop) for stop in np.flatnonzero((counts > 1) & (weights > 0)).tolist()]
+    heapq.heapify(queue)
+    while queue:
+        stop = heapq.heappop(queue)[1]
+        sensors = _row(served, stop)
+        sensors = sensors[waiting[sensors]]
+        gain = len(sensors) * weights[stop]
+        if len(sensors) > 1 and queue and gain < -queue[0][0]:
+            heapq.heappush(queue, (-gain, stop))
+        elif len(sensors) > 1:
+            waiting[sensors] = False
+            yield stop, sensors

@@ -1,0 +1,87 @@
+"""What a pilot should know about a plan's assumptions and its timing."""
+
+from collections.abc import Iterator, Sequence
+
+from uavplan.errors import did_you_mean
+from uavplan.flight.airspace import Airspace
+from uavplan.flight.jobs import in_words, sensors_still_needed
+from uavplan.flight.power import PowerCurve, cruise_figure_speed
+from uavplan.flight.zones import name_key, needs_elevation
+from uavplan.flightplan import Sortie
+from uavplan.mission import Mission, Vehicle
+from uavplan.routing.schedule import Schedule
+
+MOST_NAMED = 6
+
+
+def assumptions(mission: Mission, airspace: Airspace, thinned: bool) -> Iterator[str]:
+    """What was assumed of the vehicle, the ground and the zones."""
+    yield from _vehicle(mission.vehicle)
+    if mission.terrain is None:
+        yield (
+            f"Level ground is assumed: the whole flight is {mission.flight.height_m:g} m above the launch point. "
+            "Give a terrain file where the ground rises."
+        )
+    if thinned:
+        yield "With so many sensors over terrain, only some of the long legs between them were considered."
+    if unjudged := [placed.zone.name for placed in airspace.near if needs_elevation(placed.zone, airspace.ground)]:
+        yield (
+            "Without a terrain file, limits above sea level cannot be judged, so these zones block at every height: "
+            f"{_listed(unjudged)}."
+        )
+    if doubts := [
+        f"{placed.zone.name} ({placed.zone.note.rstrip('.')})" for placed in airspace.near if placed.zone.note
+    ]:
+        yield f"These zones are treated as blocking: {_listed(doubts)}."
+    names = {name_key(zone.name): zone.name for zone in mission.zones}
+    if cleared := [name for name in mission.cleared_zones if name_key(name) in names]:
+        yield f"The routes may enter these zones, for which you are cleared: {_listed(cleared)}."
+    for name in mission.cleared_zones:
+        if name_key(name) not in names:
+            yield f'cleared_zones names "{name}", but no zone near the site is called so.{did_you_mean(name, names.values())}'
+
+
+def timing(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str]:
+    """Which sorties must launch at a set time: waypoint files hold no clock times."""
+    timed = {s.id for s in mission.sensors if s.opens_s > mission.elapsed or s.closes_s is not None}
+    ready_s: dict[int, float] = {}
+    launches = []
+    for number, sortie in enumerate(sorties, 1):
+        waits = sortie.launch_s > ready_s.get(sortie.vehicle, mission.elapsed) + 1
+        if waits or mission.vehicle.count > 1 or any(visit.sensor in timed for visit in sortie.visits):
+            launches.append(f"sortie {number} at {in_words(sortie.launch_s)}")
+        ready_s[sortie.vehicle] = sortie.land_s + mission.vehicle.swap
+    if launches:
+        yield f"Launch on time, counted from the start of the mission: {_listed(launches)}."
+
+
+def bound_note(mission: Mission, schedule: Schedule) -> str:
+    """What the bound leaves out in a mission that is under way."""
+    refilling = any(s.id in mission.collected and s.fill_time_s and s.max_visits > 1 for s in mission.sensors)
+    if schedule.upper_bound is None or not refilling:
+        return ""
+    when = "at all, while min_sensors is not met" if sensors_still_needed(mission) else "before their buffers are full"
+    return f"The bound does not cover going back to collected sensors {when}."
+
+
+def _vehicle(vehicle: Vehicle) -> Iterator[str]:
+    labels = {"battery_wh": "a battery of {:g} Wh", "hover_w": "{:g} W in a hover", "cruise_w": "{:g} W in cruise"}
+    assumed = [
+        label.format(getattr(vehicle, key))
+        for key, label in labels.items()
+        if getattr(vehicle, key) == Vehicle.model_fields[key].default
+    ]
+    if vehicle.preset == "generic" and assumed:
+        yield f"A generic quadcopter is assumed: {', '.join(assumed)}. Set your own vehicle's figures in [vehicle]."
+    if (quoted_mps := cruise_figure_speed(vehicle)) != vehicle.speed_mps:
+        watts = float(PowerCurve(vehicle).watts(min(vehicle.speed_mps, vehicle.max_airspeed_mps)))
+        yield (
+            f"The preset's cruise_w is for {quoted_mps:g} m/s; at {vehicle.speed_mps:g} m/s an estimated {watts:.0f} W "
+            "is used. Set cruise_w if you have measured it."
+        )
+
+
+def _listed(items: list[str]) -> str:
+    distinct = list(dict.fromkeys(items))
+    more = len(distinct) - MOST_NAMED
+    return ", ".join(distinct[:MOST_NAMED]) + f", and {more} more" * (more > 0)

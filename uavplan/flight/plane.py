@@ -1,0 +1,85 @@
+"""The flat map on which a site is planned. A position on it is a complex number: metres east + metres north * 1j."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import ArrayLike, NDArray
+
+from uavplan.mission import Position, Sensor
+
+Points = NDArray[np.complex128]
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+EARTH_RADIUS_M = 6_371_000.0
+
+
+class Plane:
+    """An azimuthal equidistant projection about the base, which is at 0. It works across 180° and at the poles."""
+
+    def __init__(self, base: Position) -> None:
+        self._projection = pyproj.Proj(proj="aeqd", lon_0=base.lon, lat_0=base.lat, ellps="WGS84")
+        self._latitude = math.radians(base.lat)
+
+    def project(self, lon: ArrayLike, lat: ArrayLike) -> Points:
+        """The positions of longitudes and latitudes."""
+        east, north = self._projection(np.asarray(lon, float), np.asarray(lat, float))
+        return np.asarray(east + 1j * north)
+
+    def locate(self, places: Iterable[Position | Sensor]) -> Points:
+        """The positions of sensors or sites."""
+        return self.project(*np.array([(place.lon, place.lat) for place in places]).reshape(-1, 2).T)
+
+    def lon_lat(self, points: Points) -> tuple[Floats, Floats]:
+        """The inverse of `project`."""
+        lon, lat = self._projection(points.real, points.imag, inverse=True)
+        return np.asarray(lon), np.asarray(lat)
+
+    def area(self, geometry: shapely.Geometry) -> shapely.Geometry:
+        """A geometry in longitude and latitude as a valid one on the plane."""
+        flat = shapely.transform(geometry, lambda lon_lat: as_pairs(self.project(*lon_lat.T)))
+        if flat.is_valid:
+            return flat
+        # The two repairs disagree on rings that cross themselves or each other. Keep out of both.
+        return shapely.union(shapely.make_valid(flat), shapely.make_valid(flat, method="structure"))
+
+    def north(self, points: Points) -> Points:
+        """Unit vectors to true north. Away from the base the meridians lean towards the pole."""
+        towards = 1j * math.cos(self._latitude) - points * (math.sin(self._latitude) / EARTH_RADIUS_M)
+        return unit(towards)
+
+
+def unit(vectors: Points) -> Points:
+    """Vectors scaled to length 1. One of no length stays 0."""
+    return vectors / np.maximum(np.abs(vectors), 1e-300)
+
+
+def cross(first: Points, second: Points) -> Floats:
+    """The cross product: positive where `second` points to the left of `first`."""
+    return first.real * second.imag - first.imag * second.real
+
+
+def as_pairs(points: Points) -> Floats:
+    """Positions as rows of (east, north), for shapely and scipy."""
+    return np.stack([points.real, points.imag], axis=-1)
+
+
+def vertices(geometry: shapely.Geometry | NDArray[np.object_]) -> Points:
+    """The vertices of one geometry or several."""
+    east, north = shapely.get_coordinates(geometry).T
+    return np.asarray(east + 1j * north)
+
+
+def inside(area: shapely.Geometry, points: Points) -> Flags:
+    """Which points lie in `area` or on its edge."""
+    shapely.prepare(area)
+    return np.asarray(shapely.intersects_xy(area, points.real, points.imag))
+
+
+def spans(firsts: Indices, counts: Indices) -> Indices:
+    """The ranges that start at `firsts` and have `counts` members, one after the other."""
+    return np.arange(counts.sum()) + np.repeat(firsts - np.cumsum(counts) + counts, counts)
