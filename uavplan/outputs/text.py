@@ -1,12 +1,17 @@
-"""Text and XML files that are the same on every system, and in which users' words stay words."""
+"""Text, CSV and XML files that are the same on every system, and in which users' words stay words."""
 
+import csv
+import io
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-# Control codes, and what XML or UTF-8 cannot hold.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+# Control codes, line separators, the marks that reorder text, and what XML or UTF-8 cannot hold.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_BYTE_ORDER_MARK = "\ufeff"  # without it Excel reads UTF-8 as a legacy code page
+_FORMULA_SIGNS = tuple("=+-@＝＋－＠")
 
 
 def write_text(path: Path, text: str) -> Path:
@@ -18,6 +23,19 @@ def write_text(path: Path, text: str) -> Path:
 def printable(text: str) -> str:
     """`text` on one line, with each control code spelled out."""
     return _UNPRINTABLE.sub(lambda code: code[0].encode("unicode_escape").decode(), text)
+
+
+def inert(text: str) -> str:
+    """`text` with an apostrophe before any formula, also one that a spreadsheet which splits at `;` would find."""
+    parts = printable(text).split(";")
+    return ";".join(f"'{part}" if part.lstrip(' "').startswith(_FORMULA_SIGNS) else part for part in parts)
+
+
+def write_table(path: Path, rows: Iterable[Iterable[object]]) -> Path:
+    """Write a CSV file for spreadsheets. Users' text in `rows` must have been made `inert`."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return write_text(path, _BYTE_ORDER_MARK + text.getvalue())
 
 
 def decimal(number: float, places: int = 2) -> str:
