@@ -1,15 +1,22 @@
 """Run a solver on a problem, and check what it returns."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 from uavplan import plugins
+from uavplan.errors import InfeasibleError, InputError
 from uavplan.progress import OnProgress, silent
+from uavplan.routing.budget import within_gap
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
 from uavplan.routing.schedule import Schedule
 
+Solver = Callable[[Problem, SolveOptions], Schedule]
+
 
 def solve(
     problem: Problem,
-    solver: str = "lagrangian",
+    solver: str | Solver = "lagrangian",
     *,
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -19,6 +26,53 @@ def solve(
     progress: OnProgress = silent,
     initial: Schedule | None = None,
 ) -> Schedule:
-    """The best schedule that `solver` finds."""
+    """The best schedule that `solver` finds. It is timed, scored and checked again before it is returned.
+
+    `solver` is `"lagrangian"` (with a bound), `"exact"` (a proof, for small problems), `"search"` (no bound), the name
+    of a plugin, or a function of a Problem and SolveOptions. `SolveOptions` explains the other arguments. Ctrl-C ends
+    the search, and returns the best schedule so far. With no sensor in reach and none required, it is empty.
+
+    Raises
+    ------
+    InputError
+        For a wrong option, or a solver that returns a schedule that breaks a constraint.
+    InfeasibleError
+        When no schedule meets the constraints, or none was found. The message names the one at fault.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"solve takes a Problem, and was given a {type(problem).__name__}. For a Mission, call plan.")
     options = SolveOptions(time_limit, iterations, gap, seed, threads, progress, initial)
-    return plugins.load("solvers", solver)(problem, options)
+    run = plugins.load("solvers", solver) if isinstance(solver, str) else solver
+    try:
+        found = run(problem, options)
+    except InfeasibleError as error:
+        raise error
+    checked = _checked(problem, found, solver if isinstance(solver, str) else getattr(solver, "__name__", "given"))
+    if checked.faults(problem):
+        raise InfeasibleError('No plan found.')
+    return checked
+
+
+def _checked(problem: Problem, found: object, name: str) -> Schedule:
+    """`found`, with all that follows from its routes worked out again. It may still lack sensors that are asked for."""
+
+    def refusal(fault: str) -> InputError:
+        return InputError(f'The solver "{name}" returned a wrong answer: {fault}. Use another, and tell its authors.')
+
+    if not isinstance(found, Schedule):
+        raise refusal(f"a {type(found).__name__} in place of a Schedule")
+    if not all(0 < node < problem.size for route in found.routes for node in route):
+        raise refusal("a route holds a node that is no sensor")
+    try:
+        flown = Schedule.of(problem, found.routes, found.starts or None, found.vehicles or None)
+    except (IndexError, ValueError):
+        raise refusal("its routes, starts and vehicles differ in length") from None
+    if flown.faults(problem) and (faults := flown.faults(problem.replace(required=None, min_sensors=0))):
+        raise refusal(faults[0])
+    upper_bound = found.upper_bound
+    if upper_bound is not None:
+        if not within_gap(upper_bound, flown.reward):
+            raise refusal(f"its bound, {upper_bound:g}, is below its reward, {flown.reward:g}")
+        upper_bound = max(float(upper_bound), flown.reward)
+    claims = {name: getattr(found, name) for name in ("optimal", "multipliers", "bound_note", "stopped_by", "trace")}
+    return replace(flown, upper_bound=upper_bound, **claims)

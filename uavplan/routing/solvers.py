@@ -1,27 +1,151 @@
 """The `search` and `lagrangian` solvers."""
 
+import math
+from dataclasses import replace
+
+from uavplan.errors import InfeasibleError
+from uavplan.progress import Progress
+from uavplan.routing import bound
+from uavplan.routing import search as local_search
+from uavplan.routing.budget import Budget, within_gap
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
-from uavplan.routing.schedule import Schedule
+from uavplan.routing.prover import ROUND_S, Prover
+from uavplan.routing.schedule import Prices, Schedule, Step
+
+IDLE_CYCLES = 4  # so many cycles without a better tour, and the search has stopped improving
+TIDY_TRIALS_PER_VISIT = 500
+REPORT_EVERY_S = 0.1
+COMPILING = Progress("Loading the solver (the first run compiles it, for about half a minute)")
 
 
 def search(problem: Problem, options: SolveOptions) -> Schedule:
-    """Greedy nearest-first routes."""
-    owners = [v for v in range(problem.vehicles) for _ in range(problem.sorties)]
-    routes: list[list[int]] = [[] for _ in owners]
-    free = {n for n in range(1, problem.size) if n != problem.end}
-    loose = problem.replace(required=None, min_sensors=0)
-    for route in routes:
-        while free:
-            for node in sorted(free, key=lambda n: problem.travel_time[route[-1] if route else 0, n])[:10]:
-                route.append(node)
-                if not Schedule.of(loose, routes, None, owners).faults(loose):
-                    free -= {n for n in free if problem.serves[n] == problem.serves[node]}
-                    break
-                route.pop()
-            else:
-                break
-    return Schedule.of(problem, routes, None, owners)
+    """Local search alone, on one thread. It gives no bound."""
+    return _solve(problem, options, proves=False)
 
 
-lagrangian = search
+def lagrangian(problem: Problem, options: SolveOptions) -> Schedule:
+    """The relaxation and the local search together: a tour, and a bound on every tour."""
+    return _solve(problem, options, proves=True)
+
+
+def _solve(problem: Problem, options: SolveOptions, proves: bool) -> Schedule:
+    if len(problem.sensors) == 0:
+        return replace(Schedule.of(problem, []), upper_bound=0.0 if proves else None, optimal=proves)
+    options.progress(COMPILING)
+    local_search.compile_kernels()
+    if proves:
+        bound.compile_kernels()
+    return _Run(problem, options, proves).finish()
+
+
+class _Run:
+    """One run of the search, in rounds of about 10 ms, between which it hears from the relaxation."""
+
+    def __init__(self, problem: Problem, options: SolveOptions, proves: bool) -> None:
+        self.options = options
+        self.budget = Budget(problem, options)
+        self.population = local_search.Population(problem, options.seed)
+        self.prover = Prover(problem, self.budget, options.thread_count) if proves else None
+        self.trace: list[Step] = []
+        self.round_trials = self.population.round_trials
+        self.next_report = 0.0
+        if options.initial is not None:
+            self.population.start_from(options.initial)
+
+    @property
+    def upper_bound(self) -> float:
+        """The bound; inf if there is none, or if a tour has beaten one that rests on sampling the reward."""
+        if self.prover is None:
+            return math.inf
+        upper_bound, reward = self.prover.findings.upper_bound, self.population.reward
+        beaten = self.prover.note and math.isfinite(reward) and not within_gap(upper_bound, reward)
+        return math.inf if beaten else upper_bound
+
+    @property
+    def rounds_left(self) -> float:
+        budget = self.budget
+        return max(0.0, min(budget.iterations - budget.iteration, (budget.seconds - budget.elapsed) / ROUND_S))
+
+    def finish(self) -> Schedule:
+        stopped_by = ""
+        try:
+            with self.budget.catching_interrupt():
+                while not stopped_by:
+                    self._search_one_round()
+                    self._exchange()
+                    self._report()
+                    stopped_by = self._reason_to_stop()
+                if stopped_by in ("proof", "gap", "stall"):
+                    self._tidy()
+        finally:
+            if self.prover:
+                self.prover.close()
+        return self._result("interrupt" if self.budget.interrupted else stopped_by)
+
+    def _search_one_round(self) -> None:
+        budget, began = self.budget, self.budget.elapsed
+        self.population.advance(self.round_trials, budget.share, self.rounds_left * self.round_trials)
+        budget.iteration += 1
+        if self.options.iterations is None:
+            pace = min(2.0, math.sqrt(ROUND_S / max(budget.elapsed - began, 1e-6)))
+            self.round_trials = min(max(1, round(self.round_trials * pace)), 4 * self.population.round_trials)
+
+    def _exchange(self) -> None:
+        if self.prover is None:
+            return
+        if self.prover.collect():
+            self.population.offer(self.prover.findings.paths, self.prover.findings.sensor_prices)
+        if self.prover.wants_turn():
+            self.prover.begin_turn(self.population.best)
+
+    def _reason_to_stop(self) -> str:
+        reward, upper_bound = self.population.reward, self.upper_bound
+        if upper_bound == -math.inf or within_gap(reward, upper_bound):
+            return "proof"
+        if within_gap(reward, upper_bound, self.options.gap):
+            return "gap"
+        stalled = self.population.idle_cycles >= IDLE_CYCLES * (1 if math.isfinite(reward) else 5)
+        if stalled and (self.prover is None or self.prover.findings.finished):
+            return "stall"
+        return self.budget.spent()
+
+    def _tidy(self) -> None:
+        """Use a little of the budget that is left to shorten the routes."""
+        best = self.population.best
+        visits = sum(map(len, best.routes)) if best else 0
+        rounds = math.ceil(TIDY_TRIALS_PER_VISIT * visits / self.population.round_trials)
+        rounds = min(rounds, 3 * visits, int(self.rounds_left))
+        for done in range(rounds):
+            if not self.budget.spent():
+                self.population.tidy(min(self.round_trials, TIDY_TRIALS_PER_VISIT * visits), done / rounds)
+
+    def _step(self) -> Step:
+        reward, upper_bound = (x if math.isfinite(x) else None for x in (self.population.reward, self.upper_bound))
+        return Step(self.budget.iteration, reward, upper_bound, self.prover.findings.multipliers if self.prover else Prices())
+
+    def _report(self) -> None:
+        step = self._step()
+        if not self.trace or step[1:] != self.trace[-1][1:]:
+            self.trace.append(step)
+        if self.budget.elapsed >= self.next_report:
+            self.next_report = self.budget.elapsed + REPORT_EVERY_S
+            self.options.progress(Progress("Searching", self.budget.share, step.reward, step.upper_bound))
+
+    def _result(self, stopped_by: str) -> Schedule:
+        best = self.population.best
+        if best is None:
+            if stopped_by == "interrupt":
+                raise KeyboardInterrupt
+            raise InfeasibleError("No plan meets the constraints.", proven=self.upper_bound == -math.inf)
+        best = replace(best, stopped_by=stopped_by, trace=[*self.trace, self._step()])
+        if self.prover is None:
+            return best
+        closed = within_gap(best.reward, self.upper_bound)
+        return replace(
+            best,
+            upper_bound=best.reward if closed else best.trace[-1].upper_bound,
+            optimal=closed and not self.prover.note,
+            multipliers=self.prover.findings.multipliers,
+            bound_note=self.prover.note,
+        )

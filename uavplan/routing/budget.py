@@ -1,0 +1,77 @@
+"""When a solver must stop."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from uavplan.routing.options import SolveOptions
+from uavplan.routing.problem import Problem
+
+LONGEST_DEFAULT_S = 25.0
+CLOSED_GAP = 1e-9
+
+
+def default_time_limit(problem: Problem) -> float:
+    """Seconds that suit the size: 2.5 for 30 sensors, 10 for 500."""
+    visits = problem.max_visits[problem.sensors].clip(max=4).sum()
+    return min(LONGEST_DEFAULT_S, max(1.0, 0.45 * math.sqrt(visits)))
+
+
+def within_gap(reward: float, bound: float, percent: float = 0.0) -> bool:
+    """Whether `reward` is at most `percent` below `bound`, rounding errors apart."""
+    return math.isfinite(bound) and bound - reward <= abs(bound) * max(percent / 100, CLOSED_GAP)
+
+
+class Budget:
+    """The time and the iterations of one run. Its clock starts when it is made."""
+
+    def __init__(self, problem: Problem, options: SolveOptions) -> None:
+        self._began = time.perf_counter()
+        self.iteration = 0
+        self.iterations = options.iterations or math.inf
+        self.interrupted = False
+        #: A run that is limited by iterations alone never looks at the clock, and so repeats exactly.
+        self.repeatable = options.time_limit is None and options.iterations is not None
+        self.seconds = math.inf if self.repeatable else default_time_limit(problem)
+        if options.time_limit is not None:
+            self.seconds = options.time_limit
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def share(self) -> float:
+        """How much of the budget is spent, from 0 to 1."""
+        return min(1.0, max(self.iteration / self.iterations, self.elapsed / self.seconds if self.seconds else 1.0))
+
+    def spent(self) -> str:
+        """What has run out; empty if nothing has."""
+        if self.interrupted:
+            return "interrupt"
+        if self.iteration >= self.iterations:
+            return "iterations"
+        return "time" if self.elapsed >= self.seconds else ""
+
+    @contextmanager
+    def catching_interrupt(self) -> Iterator[None]:
+        """Let a first Ctrl-C end the budget in place of the program. A second ends whatever is being done."""
+
+        def note_interrupt(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        on_main_thread = threading.current_thread() is threading.main_thread()
+        ours = on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if ours:
+            signal.signal(signal.SIGINT, note_interrupt)
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupted = True
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)

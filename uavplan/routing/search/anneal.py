@@ -1,0 +1,108 @@
+"""The annealing loop, and the one door from Python into the kernels."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from uavplan.routing.search.compiler import entry, kernel, uniform
+from uavplan.routing.search.links import copy_tour, insert, launch_of, recount, settle
+from uavplan.routing.search.prices import adapt, effort, kept_limits, merit
+from uavplan.routing.search.records import NOWHERE, Model, Record, Records, Tour
+from uavplan.routing.search.recreate import prune, recreate, try_insert
+from uavplan.routing.search.ruin import ruin
+from uavplan.routing.search.shorten import shorten
+from uavplan.routing.search.timing import retime
+from uavplan.routing.search.worth import rescore
+
+TRIALS_PER_ADAPTATION = 50
+
+
+@kernel
+def _retime_all(model: Model, tour: Tour) -> None:
+    for vehicle in range(len(tour.vehicles)):
+        retime(model, tour, vehicle)
+
+
+@kernel
+def _keep_if_best(model: Model, tour: Tour, best: Tour, dials: Record) -> None:
+    reward, noise = tour.totals.reward, 1e-10 * abs(tour.totals.reward)
+    if reward < dials.best_reward - noise:
+        return
+    on_time, within_budget, enough_sensors = kept_limits(model, tour)
+    if on_time and within_budget and enough_sensors:
+        spent = effort(model, tour)
+        if reward > dials.best_reward + noise or spent < dials.best_effort - 1e-9:
+            dials.best_reward, dials.best_effort = reward, spent
+            copy_tour(model, tour, best)
+
+
+@kernel
+def _load(model: Model, trial: Tour, dials: Record, seeds: Records, gaps: Records) -> None:
+    """Add `seeds` to the tour: each at the end of its route, or with no route, wherever it fits best."""
+    for number in range(len(seeds)):
+        seed = seeds[number]
+        if seed.route == NOWHERE:
+            try_insert(model, trial, dials, seed.stop, gaps, seed.allowance)
+        else:
+            insert(model, trial, seed.stop, seed.node, trial.stops[launch_of(model, seed.route) + 1].previous)
+            trial.timing[seed.stop].wanted = seed.wanted
+            retime(model, trial, trial.routes[seed.route].vehicle)
+
+
+def _build_anneal() -> Callable[..., None]:
+    # numba notices an edit only in the file of the cached function, but it also keys its cache on the function's
+    # closure. So the closure holds a digest of all the kernels' files.
+    sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    digest = hashlib.sha256(sources).digest()[0:7]
+    version = int.from_bytes(digest)
+
+    def anneal(
+        model: Model,
+        current: Tour,
+        trial: Tour,
+        best: Tour,
+        dials: Record,
+        seeds: Records,
+        pool: Records,
+        gaps: Records,
+        trials: int,
+    ) -> int:
+        """Add `seeds` to `current`, then make `trials` changes, each kept or undone by the Metropolis rule."""
+        recount(model, current)
+        copy_tour(model, current, trial)
+        _retime_all(model, trial)
+        _load(model, trial, dials, seeds, gaps)
+        standing = -math.inf
+        for number in range(trials + 1):
+            if number > 0:
+                count = ruin(model, trial, dials, pool)
+                _retime_all(model, trial)
+                recreate(model, trial, dials, pool, count, gaps)
+                if not model.rules.timed:
+                    shorten(model, trial, current, gaps)
+                    _retime_all(model, trial)
+                prune(model, trial, dials)
+            if model.rules.timed:
+                rescore(model, trial, current)
+            _keep_if_best(model, trial, best, dials)
+            offered = merit(model, trial, dials)
+            if offered >= standing + dials.temperature * math.log(1 - uniform(dials)):
+                settle(model, trial, trial, current)
+                standing = offered
+            else:
+                settle(model, trial, current, trial)
+            on_time, within_budget, enough_sensors = kept_limits(model, current)
+            dials.trials += 1
+            dials.on_time += on_time
+            dials.within_budget += within_budget
+            dials.enough_sensors += enough_sensors
+            if dials.trials >= TRIALS_PER_ADAPTATION or number == 0 < trials:
+                adapt(model, current, dials)
+                standing = merit(model, current, dials)
+        return version
+
+    return entry(anneal)
+
+
+anneal = _build_anneal()

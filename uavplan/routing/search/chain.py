@@ -1,0 +1,131 @@
+"""One annealing chain: a current tour, the best that it has met, and its prices."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from uavplan.routing.schedule import Schedule
+from uavplan.routing.search.anneal import anneal
+from uavplan.routing.search.model import CompiledProblem
+from uavplan.routing.search.records import (
+    CANDIDATE,
+    DIALS,
+    JOURNAL_END,
+    NOWHERE,
+    ROUTE,
+    SEED,
+    STOP,
+    TIMING,
+    TOTALS,
+    UNCHANGED,
+    VEHICLE,
+    Records,
+    Tour,
+)
+
+POOL_SIZE = 400
+_NO_SEEDS = np.zeros(0, SEED)
+
+
+class Chain:
+    """It starts from empty routes."""
+
+    def __init__(self, compiled: CompiledProblem, random_state: int) -> None:
+        self._compiled = compiled
+        self._current, self._trial, self._best = (_empty_tour(compiled) for _ in range(3))
+        self._pool = np.zeros(POOL_SIZE, CANDIDATE)
+        self._gaps = np.zeros(2 * len(self._current.stops) + 2, np.int64)
+        rules = compiled.model.rules
+        self.dials = dials = np.zeros(1, DIALS)[0]
+        dials["random"], dials["best_reward"] = random_state, -math.inf
+        dials["sensor_price"] = value = rules["typical_value"]
+        dials["late_price"], dials["excess_price"] = value / rules["typical_time"], value / rules["typical_energy"]
+        dials["time_price"] = dials["late_price"] / 10
+
+    @property
+    def score(self) -> tuple[float, float]:
+        """Higher is better: the best feasible reward met (-inf for none), and then the less effort."""
+        return float(self.dials["best_reward"]), -float(self.dials["best_effort"])
+
+    def run(self, trials: int, heat: float, seeds: Records = _NO_SEEDS) -> None:
+        """Make `trials` changes at a temperature of `heat` times the worth of a visit."""
+        self.dials["heat"] = heat
+        tours = self._current, self._trial, self._best
+        anneal(self._compiled.model, *tours, self.dials, seeds, self._pool, self._gaps, trials)
+        if failure := self._compiled.failure:
+            self._compiled.failure = None
+            raise failure
+
+    def add(self, nodes: Iterable[int], allowance: float) -> None:
+        """Give each sensor of `nodes` a visit where it fits best, unless that loses more than `allowance`."""
+        stops = dict.fromkeys(int(self._compiled.first_stop[node]) for node in nodes)
+        seeds = [(stop, 0, NOWHERE, 0.0, allowance) for stop in stops if self._current.stops[stop]["route"] == NOWHERE]
+        self.run(0, 0.0, np.array(seeds, SEED))
+
+    def follow(self, routes: dict[int, Sequence[tuple[int, float]]]) -> None:
+        """Append nodes, each with a time to wait for, to the routes so numbered. Visits too many are left out."""
+        model, taken, seeds = self._compiled.model, set(), []
+        for route, visits in routes.items():
+            for node, start in visits:
+                first = int(self._compiled.first_stop[node])
+                stop = next((stop for stop in range(first, model.facts[first]["last"]) if stop not in taken), None)
+                if stop is not None:
+                    taken.add(stop)
+                    seeds.append((stop, node, route, start if model.rules["waits"] else 0.0, 0.0))
+        self.run(0, 0.0, np.array(seeds, SEED))
+
+    def forget_best(self) -> None:
+        """From now on, judge the chain by what it meets next."""
+        self.dials["best_reward"] = -math.inf
+
+    def become(self, other: "Chain", at_best: bool = False) -> None:
+        """Take over the state of `other`, but for its random numbers; go on from its best tour if so asked."""
+        _copy(other._best if at_best else other._current, self._current)
+        _copy(other._best, self._best)
+        for name in DIALS.names or ():
+            if name != "random":
+                self.dials[name] = other.dials[name]
+
+    def best_tour(self) -> Tour:
+        """A copy of the best feasible tour met."""
+        tour = _empty_tour(self._compiled)
+        _copy(self._best, tour)
+        return tour
+
+
+def to_schedule(compiled: CompiledProblem, tour: Tour) -> Schedule:
+    rules = compiled.model.rules
+    visits, following, routes, starts = int(rules["visits"]), tour.stops["next"].tolist(), [], []
+    for launch in range(visits, len(following), 2):
+        stops = [following[launch]]
+        while stops[-1] < visits:
+            stops.append(following[stops[-1]])
+        routes.append(tour.stops["node"][stops[:-1]].tolist())
+        starts.append(tour.timing["start"][stops[:-1]].tolist())
+    waits = rules["waits"] or rules["windows"]
+    return Schedule.of(compiled.problem, routes, starts if waits else None, tour.routes["vehicle"].tolist())
+
+
+def _copy(source: Tour, target: Tour) -> None:
+    for given, taken in zip(source[:-1], target[:-1], strict=True):
+        taken.view(np.uint8)[:] = given.view(np.uint8)
+    for name in TOTALS.names or ():
+        target.totals[name] = source.totals[name]
+
+
+def _empty_tour(compiled: CompiledProblem) -> Tour:
+    problem, rules = compiled.problem, compiled.model.rules
+    stops = np.zeros(len(compiled.model.facts), STOP)
+    stops["route"], stops["changed_before"] = NOWHERE, UNCHANGED
+    launches = np.arange(rules["visits"], len(stops), 2)
+    stops["route"][launches] = stops["route"][launches + 1] = np.arange(len(launches))
+    stops["next"][launches], stops["previous"][launches + 1] = launches + 1, launches
+    stops["leg"][launches] = -problem.swap
+    stops["node"][launches[problem.sorties - 1 :: problem.sorties] + 1] = problem.end
+    routes, vehicles = np.zeros(len(launches), ROUTE), np.zeros(problem.vehicles, VEHICLE)
+    routes["vehicle"] = np.arange(len(routes)) // problem.sorties
+    vehicles["limit"] = np.maximum(0.0, rules["deadline"] - 2 * problem.stagger * np.arange(problem.vehicles))
+    totals = np.zeros(1, TOTALS)[0]
+    totals["last_changed"] = JOURNAL_END
+    return Tour(stops, np.zeros(len(stops), TIMING), routes, vehicles, totals)

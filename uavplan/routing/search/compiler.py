@@ -1,0 +1,56 @@
+"""How the search's kernels are compiled, and the little that they need from below Python."""
+
+import ctypes
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
+
+from uavplan.routing.search.records import Record
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+RewardCallback = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
+
+# `_nrt=False` leaves out reference counting, which would cost more than the work; a kernel then cannot allocate.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a short function into each kernel that calls it."""
+    return cast(Function, njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached on disk, and runs without the GIL."""
+    return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+@intrinsic
+def call_reward(_typing: Any, address: Any, node: Any, count: Any) -> Any:
+    """Call the `RewardCallback` at `address`. A plain address, unlike a function object, lets the kernel be cached."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        callback = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 2)
+        builder.call(builder.inttoptr(arguments[0], callback.as_pointer()), arguments[1:])
+
+    return types.void(types.int64, types.int64, types.int64), generate
+
+
+@inline
+def uniform(dials: Record) -> float:
+    """A random number from 0 up to 1: the top bits of a 64-bit linear congruential generator."""
+    dials.random = dials.random * 6364136223846793005 + 1442695040888963407
+    return ((dials.random >> 11) & 0x1FFFFFFFFFFFFF) * 2.0**-53
+
+
+@inline
+def below(dials: Record, limit: int) -> int:
+    """A random whole number from 0 up to, but not including, `limit`."""
+    return int(uniform(dials) * limit)

@@ -1,0 +1,189 @@
+"""Kernels that edit a tour's lists, keep its sums, and journal the changes so that they can be undone."""
+
+from uavplan.routing.search.compiler import inline, kernel
+from uavplan.routing.search.records import JOURNAL_END, NOWHERE, UNCHANGED, Model, Tour
+
+
+@inline
+def launch_of(model: Model, route: int) -> int:
+    """The stop at which `route` begins. It ends at the next number."""
+    return model.rules.visits + 2 * route
+
+
+@inline
+def is_visit(model: Model, stop: int) -> bool:
+    return stop < model.rules.visits
+
+
+@inline
+def leg_time(model: Model, origin: int, target: int) -> float:
+    """A missing leg counts as far too long, which keeps the sums finite."""
+    return min(model.time[origin, target], 2 * model.rules.deadline)
+
+
+@inline
+def leg_energy(model: Model, origin: int, target: int) -> float:
+    return min(model.energy[origin, target], 2 * model.rules.budget) if model.rules.legs_use_energy else 0.0
+
+
+@inline
+def journal(tour: Tour, stop: int) -> None:
+    if tour.stops[stop].changed_before == UNCHANGED:
+        tour.stops[stop].changed_before = tour.totals.last_changed
+        tour.totals.last_changed = stop
+
+
+@inline
+def is_only_visit(model: Model, tour: Tour, stop: int) -> bool:
+    """Whether no other stop of this one's sensor is flown."""
+    others = 0
+    for other in range(model.facts[stop].first, model.facts[stop].last):
+        others += other != stop and tour.stops[other].route != NOWHERE
+    return others == 0
+
+
+@inline
+def _charge(tour: Tour, route: int, time: float, energy: float) -> None:
+    tour.routes[route].energy += energy
+    tour.vehicles[tour.routes[route].vehicle].busy += time
+
+
+@kernel
+def link(model: Model, tour: Tour, origin: int, target: int) -> None:
+    """Make `target` follow `origin`."""
+    journal(tour, origin)
+    journal(tour, target)
+    here, there = tour.stops[origin], tour.stops[target]
+    time, energy = 0.0, 0.0
+    if is_visit(model, origin) or is_visit(model, target):
+        time, energy = leg_time(model, here.node, there.node), leg_energy(model, here.node, there.node)
+    else:
+        time = -model.rules.swap  # an empty route is not flown, so it needs no new battery
+    _charge(tour, here.route, time - here.leg, energy - here.leg_energy)
+    here.next, there.previous, here.leg, here.leg_energy = target, origin, time, energy
+
+
+@kernel
+def _assign(model: Model, tour: Tour, stop: int, route: int) -> None:
+    """Count `stop`, and the leg that leaves it, towards `route` in place of its own."""
+    journal(tour, stop)
+    here, facts = tour.stops[stop], model.facts[stop]
+    time, energy = here.leg + facts.service, here.leg_energy + facts.service * model.rules.hover_power
+    if here.route != NOWHERE:
+        _charge(tour, here.route, -time, -energy)
+    if route != NOWHERE:
+        _charge(tour, route, time, energy)
+    added = int(route != NOWHERE) - int(here.route != NOWHERE)
+    here.route = route
+    tour.totals.visits += added
+    if is_only_visit(model, tour, stop):
+        tour.totals.sensors += added
+    if not model.rules.timed:
+        tour.totals.reward += added * facts.value
+
+
+@kernel
+def insert(model: Model, tour: Tour, stop: int, node: int, after: int) -> None:
+    """Fly `stop` at `node`, next after the stop `after`."""
+    following = tour.stops[after].next
+    _assign(model, tour, stop, tour.stops[after].route)
+    tour.stops[stop].node = node
+    link(model, tour, after, stop)
+    link(model, tour, stop, following)
+
+
+@kernel
+def remove(model: Model, tour: Tour, stop: int) -> None:
+    link(model, tour, tour.stops[stop].previous, tour.stops[stop].next)
+    _assign(model, tour, stop, int(NOWHERE))
+    tour.timing[stop].wanted = 0.0
+
+
+@kernel
+def comes_before(model: Model, tour: Tour, one: int, other: int) -> bool:
+    """Whether the visit `one` is flown before the visit `other` of the same route."""
+    ahead, behind = one, one
+    while True:
+        ahead, behind = tour.stops[ahead].next, tour.stops[behind].previous
+        if ahead == other or not is_visit(model, behind):
+            return True
+        if behind == other or not is_visit(model, ahead):
+            return False
+
+
+@kernel
+def reverse(model: Model, tour: Tour, first: int, last: int) -> None:
+    """Fly the visits from `first` to `last` backwards."""
+    before, stop, target = tour.stops[first].previous, first, tour.stops[last].next
+    while target != last:
+        following = tour.stops[stop].next
+        link(model, tour, stop, target)
+        target, stop = stop, following
+    link(model, tour, before, last)
+
+
+@kernel
+def relocate(model: Model, tour: Tour, first: int, last: int, after: int) -> None:
+    """Move the visits from `first` to `last` to follow the stop `after`, which is not one of them."""
+    link(model, tour, tour.stops[first].previous, tour.stops[last].next)
+    route, stop = tour.stops[after].route, first
+    while tour.stops[last].route != route:
+        _assign(model, tour, stop, route)
+        stop = tour.stops[stop].next
+    link(model, tour, last, tour.stops[after].next)
+    link(model, tour, after, first)
+
+
+@kernel
+def _copy_sums(source: Tour, target: Tour) -> None:
+    for route in range(len(source.routes)):
+        target.routes[route] = source.routes[route]
+    for vehicle in range(len(source.vehicles)):
+        target.vehicles[vehicle] = source.vehicles[vehicle]
+    totals = target.totals
+    totals.sensors, totals.visits, totals.reward = source.totals.sensors, source.totals.visits, source.totals.reward
+
+
+@kernel
+def settle(model: Model, trial: Tour, source: Tour, target: Tour) -> None:
+    """Copy what the journal of `trial` lists from `source` to `target`, and clear it: to accept, or to undo."""
+    stop = trial.totals.last_changed
+    while stop != JOURNAL_END:
+        earlier = trial.stops[stop].changed_before
+        trial.stops[stop].changed_before = UNCHANGED
+        target.stops[stop] = source.stops[stop]
+        if model.rules.timed:
+            target.timing[stop] = source.timing[stop]
+        stop = earlier
+    trial.totals.last_changed = JOURNAL_END
+    _copy_sums(source, target)
+
+
+@kernel
+def copy_tour(model: Model, source: Tour, target: Tour) -> None:
+    for stop in range(len(source.stops)):
+        target.stops[stop] = source.stops[stop]
+        target.stops[stop].changed_before = UNCHANGED
+        if model.rules.timed:
+            target.timing[stop] = source.timing[stop]
+    target.totals.last_changed = JOURNAL_END
+    _copy_sums(source, target)
+
+
+@kernel
+def recount(model: Model, tour: Tour) -> None:
+    """Add up the sums afresh, so that rounding errors do not gather."""
+    for vehicle in range(len(tour.vehicles)):
+        tour.vehicles[vehicle].busy = -model.rules.swap  # the first battery is in already
+    for route in range(len(tour.routes)):
+        tour.routes[route].energy = 0.0
+    tour.totals.reward = 0.0
+    for stop in range(len(tour.stops)):
+        here, facts = tour.stops[stop], model.facts[stop]
+        if here.route != NOWHERE:
+            hover = facts.service * model.rules.hover_power if is_visit(model, stop) else 0.0
+            _charge(tour, here.route, here.leg + facts.service, here.leg_energy + hover)
+        if model.rules.timed:
+            tour.totals.reward += tour.timing[stop].reward
+        elif here.route != NOWHERE:
+            tour.totals.reward += facts.value
