@@ -1,0 +1,157 @@
+"""Graph H, and any graph with several limits.
+
+With few owners every assignment is listed. Otherwise the linear relaxation prices every limit, and HiGHS looks
+for the heaviest independent set among the nodes that lose least at those prices. That core grows until the prices
+prove that no other node can help.
+"""
+
+import math
+import time
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from uavplan.allocation.branch import negligible_gain
+from uavplan.allocation.model import Floats, Model, Nodes, Outcome, Row, best_of_each
+from uavplan.optimize.highs import new_maximisation, run_until, working_scale
+from uavplan.optimize.independent_set import Limit, heaviest_independent_set
+
+_MOST_SUMS_LISTED = 5_000_000
+_FIRST_CORE = 400
+_CORE_GROWTH = 3
+
+
+def solve_with_conflicts(model: Model, deadline: float) -> Outcome:
+    """The best picks, or the best by `deadline` on the clock of `time.monotonic`."""
+    rows = model.rows + [Row("", nodes, np.ones(len(nodes)), 1.0) for nodes in model.member_cliques]
+    if math.prod(map(len, model.owner_cliques)) * len(rows) <= _MOST_SUMS_LISTED:
+        return _best_listed(model, rows)
+    return _best_by_cores(model, rows, deadline)
+
+
+def _best_listed(model: Model, rows: list[Row]) -> Outcome:
+    """Extend every partial assignment by every node of the next owner, keeping those that can still fit."""
+    costs = np.array([row.dense(len(model.options)) for row in rows]).reshape(len(rows), len(model.options))
+    cheapest = np.minimum.reduceat(costs, model.starts, axis=1)
+    costs -= cheapest[:, model.owners]
+    slacks = (np.array([row.allowance for row in rows]) - cheapest.sum(axis=1))[:, None]
+    gains = np.zeros(1)
+    history = []
+    for clique in model.owner_cliques:
+        own = costs.take(clique, axis=1)
+        partial, choice = np.nonzero(np.all(own[:, None, :] <= slacks[:, :, None], axis=0))
+        gains = gains[partial] + model.gains[clique][choice]
+        history.append((partial, clique[choice]))
+        if len(history) < len(model.starts):
+            slacks = slacks.take(partial, axis=1) - own.take(choice, axis=1)
+    if not len(gains):
+        return Outcome(None, -math.inf, True)
+    best, position = model.starts.copy(), gains.argmax()
+    for owner, (partial, nodes) in reversed(list(enumerate(history))):
+        best[owner], position = nodes[position], partial[position]
+    return Outcome(best, model.gain(best), True)
+
+
+def _best_by_cores(model: Model, rows: list[Row], deadline: float) -> Outcome:
+    costs = sparse.csc_array(
+        (
+            np.concatenate([row.costs for row in rows]),
+            (
+                np.arange(len(rows)).repeat([len(row.nodes) for row in rows]),
+                np.concatenate([row.nodes for row in rows]),
+            ),
+        ),
+        shape=(len(rows), len(model.options)),
+    )
+    allowances = np.array([row.allowance for row in rows])
+    prices = _relaxation_prices(model, costs, allowances, deadline)
+    priced = model.gains - prices @ costs
+    tops = np.maximum.reduceat(priced, model.starts)
+    losses = tops[model.owners] - priced
+    dual = math.fsum(tops) + float(prices @ allowances)
+    if dual < np.minimum.reduceat(model.gains, model.starts).sum() - negligible_gain(model.gains):
+        return Outcome(None, -math.inf, True)
+
+    best = _greedy(model, costs, allowances, priced)
+    by_loss = np.argsort(losses, kind="stable")
+    size, bound = _FIRST_CORE, dual
+    while True:
+        to_beat = -math.inf if best is None else model.gain(best) + negligible_gain(model.gains[best])
+        if bound <= to_beat or time.monotonic() >= deadline:
+            return Outcome(best, max(bound, model.gain(best)), bound <= to_beat)
+        size = min(size, int(np.count_nonzero(dual - losses > to_beat)))
+        core = np.union1d(by_loss[:size], best_of_each(priced, model.owners, model.starts) if best is None else best)
+        # A core short of the last may not take all the time: a later one could hold a much better solution.
+        outside = dual - losses[by_loss[size]] if size < len(losses) else -math.inf
+        seconds = max(0.0, deadline - time.monotonic()) / (1 if outside <= to_beat else 3)
+        found = _best_of_core(model.only(core), None if best is None else np.searchsorted(core, best), seconds)
+        if found.picks is not None:
+            best = core[found.picks]
+        bound = min(bound, max(found.bound, outside))
+        size *= _CORE_GROWTH
+
+
+def _best_of_core(core: Model, start: Nodes | None, seconds: float) -> Outcome:
+    limits = [Limit(dict.fromkeys(clique.tolist(), 1.0), 1.0, 1.0) for clique in core.owner_cliques]
+    limits += [Limit(row.dense(len(core.options)), upper=row.most) for row in core.rows]
+    found = heaviest_independent_set(
+        core.gains, core.member_cliques, limits, seconds, None if start is None else start.tolist()
+    )
+    return Outcome(None if found.chosen is None else np.array(found.chosen), found.upper_bound, found.proven)
+
+
+def _greedy(model: Model, costs: sparse.csc_array, allowances: Floats, priced: Floats) -> Nodes | None:
+    """From the least costly picks, if they fit, give each owner in turn its best node at the prices that fits."""
+    picks = best_of_each(-costs.sum(axis=0), model.owners, model.starts)
+    slacks = allowances - costs[:, picks].sum(axis=1)
+    if np.any(slacks < 0):
+        return None
+    for owner in np.argsort(priced[picks] - np.maximum.reduceat(priced, model.starts), kind="stable"):
+        clique = model.owner_cliques[owner]
+        own = costs[:, clique[0] : clique[-1] + 1].toarray()
+        changes = own - own[:, [picks[owner] - clique[0]]]
+        choice = np.where(np.all(changes <= slacks[:, None], axis=0), priced[clique], -math.inf).argmax()
+        picks[owner] = clique[choice]
+        slacks -= changes[:, choice]
+    return picks
+
+
+def _relaxation_prices(model: Model, costs: sparse.csc_array, allowances: Floats, deadline: float) -> Floats:
+    """The rows' prices in the linear relaxation, which takes in each owner's best node until none is new.
+
+    Any prices give a true bound, so running out of time does no harm.
+    """
+    owner_count, row_count = len(model.starts), len(allowances)
+    gain_scale = working_scale(model.gains)
+    row_scales = 1 / np.maximum(abs(costs).max(axis=1).toarray().ravel(), 1e-300)
+    membership = sparse.csc_array((np.ones(len(model.owners)), (model.owners, np.arange(len(model.owners)))))
+    columns = sparse.csc_array(sparse.vstack([costs.multiply(row_scales[:, None]), membership]))
+    highs = new_maximisation()
+    lower = np.append(np.full(row_count, -math.inf), np.ones(owner_count))
+    upper = np.append(allowances * row_scales, np.ones(owner_count))
+    highs.addRows(len(lower), lower, upper, 0, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+    # A limit may be passed at a steep price, so that the first few nodes already make a solution.
+    steep = 1e3 * owner_count * gain_scale * (float(np.abs(model.gains).max()) or 1.0)
+    _add_columns(highs, np.full(row_count, -steep), sparse.csc_array(-sparse.eye(len(lower), row_count)))
+
+    prices = np.zeros(row_count)
+    taken = np.zeros(len(model.owners), dtype=bool)
+    while time.monotonic() < deadline:
+        best = best_of_each(model.gains - prices @ costs, model.owners, model.starts)
+        new = best[~taken[best]]
+        if not len(new):
+            break
+        taken[new] = True
+        _add_columns(highs, model.gains[new] * gain_scale, columns[:, new])
+        run_until(highs, deadline)
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            break
+        prices = np.maximum(0.0, highs.getSolution().row_dual[:row_count]) * row_scales / gain_scale
+    return prices
+
+
+def _add_columns(highs: highspy.Highs, gains: Floats, columns: sparse.csc_array) -> None:
+    count = len(gains)
+    starts, rows = columns.indptr[:-1].astype(np.int32), columns.indices.astype(np.int32)
+    highs.addCols(count, gains, np.zeros(count), np.full(count, math.inf), columns.nnz, starts, rows, columns.data)
