@@ -10,6 +10,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from uavplan.errors import UavplanWarning
+from uavplan.outputs.text import printable
 
 INK = "#1b2430"
 QUIET = "#586372"
@@ -46,7 +47,7 @@ def saved_figure(path: Path, width_in: float, height_in: float) -> Iterator[Figu
 
 def one_line(text: str, most_letters: int) -> str:
     """A user's text, short enough for a title or a label."""
-    line = " ".join(text.split())
+    line = printable(" ".join(text.split()))
     return line if len(line) <= most_letters else line[: most_letters - 1] + "…"
 
 

@@ -120,7 +120,7 @@ class _Drawing:
         low, high = self._scene.view_m
         for _ in range(2):  # the ticks of the first pass change the room that is left for the second
             self._axes.figure.draw_without_rendering()  # type: ignore[union-attr]
-            size_pt = self._axes.get_window_extent().size * 72 / DOTS_PER_INCH
+            size_pt = np.asarray(self._axes.get_window_extent().size) * 72 / DOTS_PER_INCH
             points_per_m = float(((size_pt - 50) / (high - low)).min())
             limits = (low + high) / 2 + np.outer([-0.5, 0.5], size_pt / points_per_m)
             self._axes.set(xlim=limits[:, 0], ylim=limits[:, 1], aspect="equal")
@@ -145,7 +145,7 @@ class _Drawing:
             if length_pt > 14 and since_arrow_pt > _ARROW_SPACING_PT:
                 heading = Affine2D().rotate(np.arctan2(leg_m[1], leg_m[0]))
                 head = MarkerStyle([(1, 0), (-1, 0.8), (-0.5, 0), (-1, -0.8), (1, 0)], transform=heading)
-                self._axes.plot(*(start_m + leg_m / 2), marker=head, markersize=6.5, mew=0, color=route.colour)
+                self._axes.plot(*(start_m + 0.42 * leg_m), marker=head, markersize=8, mew=0, color=route.colour)
                 since_arrow_pt = length_pt / 2
 
     def _draw_sensors(self) -> None:
@@ -155,7 +155,8 @@ class _Drawing:
         for state in set(scene.states):
             chosen, skipped = states == state, state == "skipped"
             self._axes.scatter(
-                *scene.sensors_m[chosen].T,
+                scene.sensors_m[chosen, 0],
+                scene.sensors_m[chosen, 1],
                 s=(2 * self._radii_pt[chosen]) ** 2 * (0.7 if skipped else 1),
                 marker="D" if state == "revisited" else "o",
                 facecolors="white" if skipped else colours[chosen],

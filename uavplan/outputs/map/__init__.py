@@ -4,12 +4,11 @@ from pathlib import Path
 
 from uavplan.flightplan import FlightPlan
 from uavplan.outputs.map.page import map_html
+from uavplan.outputs.text import write_text
 
 __all__ = ["map_html", "write_map"]
 
 
 def write_map(plan: FlightPlan, folder: Path) -> list[Path]:
     """Write map.html."""
-    path = Path(folder) / "map.html"
-    path.write_text(map_html(plan), encoding="utf-8")
-    return [path]
+    return [write_text(Path(folder) / "map.html", map_html(plan))]

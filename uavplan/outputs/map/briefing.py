@@ -1,5 +1,6 @@
 """A plan in words: its totals, how good it is, and what holds it back."""
 
+import math
 from dataclasses import dataclass
 
 from uavplan.flightplan import FlightPlan
@@ -50,7 +51,8 @@ def quality(plan: FlightPlan) -> str:
         return "Proved best: no plan earns more."
     if plan.gap_percent is None:
         return "No bound was computed, so a better plan may exist."
-    return f"Within {max(plan.gap_percent, 0.1):.1f}% of the bound, which no plan can beat."
+    gap_percent = max(math.ceil(round(10 * plan.gap_percent, 6)), 1) / 10
+    return f"Within {gap_percent:g}% of the bound, which no plan can beat."
 
 
 def limits(plan: FlightPlan) -> str:

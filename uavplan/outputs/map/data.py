@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import shapely
 
+from uavplan.globe import polygons
 from uavplan.mission import Sensor
 from uavplan.outputs.map import briefing
-from uavplan.outputs.map.scene import Points, Route, Scene, ZoneShape, polygons
+from uavplan.outputs.map.scene import Points, Route, Scene, ZoneShape
 from uavplan.outputs.map.tiles import base_maps
 from uavplan.outputs.map.track import Track
 
@@ -67,7 +68,8 @@ class PageData:
         }
 
     def _outline(self, area_m: shapely.Geometry) -> list[list[list[list[float]]]]:
-        return [[self.places(ring) for ring in rings] for rings in polygons(area_m.segmentize(_LONGEST_EDGE_M))]
+        parts = polygons(area_m.segmentize(_LONGEST_EDGE_M))
+        return [[self.places(shapely.get_coordinates(ring)) for ring in shapely.get_rings(part)] for part in parts]
 
     def _sensors(self) -> list[dict[str, Any]]:
         scene = self._scene

@@ -26,10 +26,11 @@ class Download:
 
 @dataclass
 class Downloads:
-    """The files of each sortie, by its number, and for each app that gets none, why."""
+    """The files of each sortie, by its number; why an app gets none; and what the exporters warn of."""
 
     files: dict[int, list[Download]] = field(default_factory=dict)
     refusals: dict[str, str] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)
 
 
 def waypoint_files(plan: FlightPlan) -> Downloads:
@@ -38,13 +39,14 @@ def waypoint_files(plan: FlightPlan) -> Downloads:
     for name, app in _APPS.items():
         if name == "dji" and plan.mission.vehicle.autopilot != "dji":
             continue
-        with TemporaryDirectory() as folder, warnings.catch_warnings():
-            warnings.simplefilter("ignore", UavplanWarning)  # they are given when the format itself is asked for
+        with TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UavplanWarning)
             try:
                 paths = plugins.load("exporters", name)(plan, Path(folder))
             except InputError as refusal:
                 downloads.refusals[app] = str(refusal)
                 continue
+            downloads.cautions += [str(each.message) for each in caught if issubclass(each.category, UavplanWarning)]
             for path in paths:
                 if numbered := re.match(r"sortie-(\d+)", path.name):
                     packed = base64.b64encode(gzip.compress(path.read_bytes(), 6, mtime=0)).decode()

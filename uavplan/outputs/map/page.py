@@ -8,7 +8,6 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import folium
 import jinja2
 from xstatic.pkg import leaflet
 
@@ -68,6 +67,8 @@ def _folium_map(centre: list[float]) -> dict[str, str]:
     Users' text never goes through folium, which would read it as a template. Its page header is left out too: that
     links to jQuery and Bootstrap, and forbids zooming on a phone.
     """
+    import folium  # slow to import, and the rest of this package also serves the pictures and the terminal
+
     bare = folium.Map(centre, tiles=None, zoom_control=False, zoom_snap=0, maxZoom=22, minZoom=3)
     figure: Any = bare.get_root()
     bare.render()

@@ -92,7 +92,8 @@ class Scene:
 
     def to_degrees(self, points_m: ArrayLike) -> Points:
         """Rows of (east, north) as rows of (lon, lat), with longitudes past 180 where that keeps the site whole."""
-        lon, lat = self._plane(*np.reshape(points_m, (-1, 2)).T, inverse=True)
+        east_m, north_m = np.reshape(points_m, (-1, 2)).T
+        lon, lat = self._plane(east_m, north_m, inverse=True)
         base_lon = self.plan.mission.base.lon
         return np.column_stack([base_lon + (lon - base_lon + 180) % 360 - 180, lat])
 
@@ -170,11 +171,6 @@ class Scene:
         lap, place = divmod(index, len(_COLOURS))
         path_m = self.to_metres([point[:2] for point in sortie.path])
         return Route(index + 1, sortie, path_m, *_COLOURS[place], _DASHES[lap % len(_DASHES)])
-
-
-def polygons(area: shapely.Geometry) -> list[list[Points]]:
-    """The rings of each polygon of `area`, the outer one first."""
-    return [[shapely.get_coordinates(ring) for ring in shapely.get_rings(part)] for part in shapely.get_parts(area)]
 
 
 def _state(visits: int, earlier_visits: int) -> State:

@@ -81,7 +81,7 @@ class Overlay {
 
   /** Draw what is switched on. A sensor takes the colour of the first sortie on show that visits it. */
   refresh() {
-    const show = (layer, shown) => layer && (shown ? layer.addTo(this.map) : layer.remove());
+    const show = (layer, shown) => (shown ? layer.addTo(this.map) : layer.remove());
     this.zonesShown = this.plan.zones.filter((zone) => this.isOn(zone.avoided ? "zones" : "other-zones"));
     for (const zone of this.plan.zones) show(zone.layer, this.zonesShown.includes(zone));
     for (const sortie of this.plan.sorties) show(sortie.layer, sortie.shown);
@@ -90,8 +90,8 @@ class Overlay {
       const colours = sensor.visits.filter((visit) => visit.sortie.shown).map((visit) => visit.sortie.colour);
       if (sensor.visits.length) sensor.dot.setStyle({ fillColor: colours[0] ?? "#b9c0c8" });
       sensor.ring?.setStyle({ color: colours.at(-1) ?? "#b9c0c8" });
-      show(sensor.range, shown && this.isOn("radio"));
-      show(sensor.ring, shown);
+      if (sensor.range) show(sensor.range, shown && this.isOn("radio"));
+      if (sensor.ring) show(sensor.ring, shown);
       show(sensor.dot, shown);
     }
     this.sensorsShown = this.plan.sensors.filter((sensor) => this.isOn(sensor.state));
@@ -177,7 +177,7 @@ class Overlay {
 
   openPopup(place, ...cards) {
     const { x: width, y: height } = this.map.getSize();
-    const fit = { minWidth: 200, maxWidth: Math.min(300, width - 110), maxHeight: height - 130, autoPanPaddingTopLeft: [52, 46] };
+    const fit = { minWidth: 200, maxWidth: Math.min(300, width - 60), maxHeight: height - 130, autoPanPaddingTopLeft: [8, 46], offset: [0, 0] };
     this.tooltip.remove();
     return L.popup(fit).setLatLng(place).setContent(element("div", { role: "status" }, ...cards)).openOn(this.map);
   }

@@ -73,7 +73,7 @@ class Chart {
 
   timeTicks(withText) {
     const { fromS, spanS, plan: { startOfDayS } } = this.timeline;
-    const stepS = TICK_STEPS_S.find((step) => (this.width * step) / spanS >= 64) ?? TICK_STEPS_S.at(-1);
+    const stepS = TICK_STEPS_S.find((step) => (this.width * step) / spanS >= 75) ?? TICK_STEPS_S.at(-1);
     const offsetS = startOfDayS ?? 0;
     const ticks = [];
     for (let timeS = Math.ceil((fromS + offsetS) / stepS) * stepS - offsetS; timeS <= fromS + spanS; timeS += stepS) {
