@@ -47,6 +47,8 @@ def parse_plan(text: str | bytes, source: str) -> FlightPlan:
         faults = list(_contradictions(plan))
     except FaultsError as error:
         faults = list(error.faults)
+    except UnicodeError:
+        faults = [Fault((), "a text in it is not valid Unicode.")]
     if faults:
         raise InputError(f"{list_faults(map(str, faults), source)}\nThe file is damaged. {_REMEDY}")
     return plan
