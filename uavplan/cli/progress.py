@@ -1,9 +1,10 @@
-"""Show long work on standard error: a live bar in a terminal, and elsewhere a plain line for each slow stage."""
+"""Show long work on standard error: a live bar in a terminal, and elsewhere a plain line now and then."""
 
 import sys
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from threading import Timer
+from threading import Event, Thread
 
 from uavplan.cli.terminal import err, plain
 from uavplan.progress import OnProgress, Progress
@@ -54,19 +55,20 @@ def _bar() -> Iterator[OnProgress]:
 
 @contextmanager
 def _lines() -> Iterator[OnProgress]:
-    timers: dict[str, Timer] = {}
+    stages: deque[str] = deque(maxlen=1)
+    finished = Event()
 
-    def cancel() -> None:
-        for timer in list(timers.values()):
-            timer.cancel()
+    def watch() -> None:
+        said = set()
+        while not finished.wait(_SLOW_S):
+            for stage in set(stages.copy()) - said:
+                said.add(stage)
+                err.print(f"{stage}...")
 
-    def report(progress: Progress) -> None:
-        if progress.stage not in timers:
-            cancel()
-            timer = timers[progress.stage] = Timer(_SLOW_S, err.print, [f"{_title(progress)}..."])
-            timer.start()
-
+    watcher = Thread(target=watch, daemon=True)
+    watcher.start()
     try:
-        yield report
+        yield lambda progress: stages.append(_title(progress))
     finally:
-        cancel()
+        finished.set()
+        watcher.join()

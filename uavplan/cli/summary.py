@@ -1,12 +1,12 @@
 """A plan as its pilot needs to read it in the terminal."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from uavplan.cli.terminal import out, plain, print_section, print_table
-from uavplan.flightplan import FlightPlan, Sortie
+from uavplan.flight.jobs import in_words
+from uavplan.flightplan import FlightPlan, Skipped
 from uavplan.outputs.map.briefing import clock, counted, distance, limits, number, quality
 
 _MOST_NAMES = 8
@@ -20,7 +20,7 @@ def print_summary(plan: FlightPlan, folder: Path, files: Sequence[Path]) -> None
     _print_sorties(plan)
     out.print()
     print_section("Reward", [_reward(plan), plan.bound_note])
-    print_section("Time", [_time(plan), *_launch_times(plan)])
+    print_section("Time", [_time(plan)])
     print_section("Limits", [limits(plan), *_prices(plan)])
     print_section("Skipped", _skipped(plan))
     print_section("Notes", [*_under_way(plan), *plan.notes])
@@ -62,32 +62,9 @@ def _reward(plan: FlightPlan) -> str:
 def _time(plan: FlightPlan) -> str:
     mission, end_s = plan.mission, max(sortie.land_s for sortie in plan.sorties)
     deadline = "" if mission.deadline is None else f" The deadline is {clock(mission.deadline, mission)}."
-    return f"The last landing is at {clock(end_s, mission)}, after {_span(end_s - plan.sorties[0].launch_s)}.{deadline}"
-
-
-def _launch_times(plan: FlightPlan) -> Iterator[str]:
-    """A line for each sortie that cannot simply leave when its vehicle is ready."""
-    mission = plan.mission
-    ready_s: dict[int, float] = {}
-    for place, sortie in enumerate(plan.sorties, 1):
-        wait_s = sortie.launch_s - ready_s.get(sortie.vehicle, mission.elapsed)
-        ready_s[sortie.vehicle] = sortie.land_s + mission.vehicle.swap
-        causes = [f"it waits {_span(wait_s)} on the ground"] if wait_s >= 1 else []
-        if leeway := _leeway(plan, sortie):
-            causes.append(f"the sensors' windows allow at most {leeway}")
-        if causes:
-            yield f"Launch sortie {place} at {clock(sortie.launch_s, mission)}: {', and '.join(causes)}."
-
-
-def _leeway(plan: FlightPlan, sortie: Sortie) -> str:
-    """How far the sortie can be moved before a download leaves its window; empty if no window applies."""
-    sensors = {sensor.id: sensor for sensor in plan.mission.sensors}
-    starts = [(visit.start_s, sensors[visit.sensor]) for visit in sortie.visits]
-    margins_s = {
-        "earlier": [at - sensor.opens_s for at, sensor in starts if sensor.opens_s > plan.mission.elapsed],
-        "later": [sensor.closes_s - at for at, sensor in starts if sensor.closes_s is not None],
-    }
-    return " or ".join(f"{_span(math.floor(max(min(own), 0)))} {way}" for way, own in margins_s.items() if own)
+    return (
+        f"The last landing is at {clock(end_s, mission)}, after {in_words(end_s - plan.sorties[0].launch_s)}.{deadline}"
+    )
 
 
 def _prices(plan: FlightPlan) -> Iterator[str]:
@@ -102,15 +79,17 @@ def _prices(plan: FlightPlan) -> Iterator[str]:
 
 
 def _skipped(plan: FlightPlan) -> Iterator[str]:
-    by_reason = defaultdict(list)
+    """A line for each kind of reason. The kind is what comes before a colon; after it are a sensor's own figures."""
+    by_kind = defaultdict(list)
     for skipped in plan.skipped:
         if skipped.sensor not in plan.mission.collected:
-            by_reason[skipped.reason].append(skipped.sensor)
-    groups = sorted(by_reason.items(), key=lambda group: -len(group[1]))
-    for reason, names in groups[:_MOST_REASONS]:
-        yield f"{_some(names)}: {reason}"
-    if others := [name for _, names in groups[_MOST_REASONS:] for name in names]:
-        yield f"{_some(others)}: the map and plan.json give their reasons"
+            by_kind[skipped.reason.partition(":")[0]].append(skipped)
+    groups = sorted(by_kind.items(), key=lambda group: -len(group[1]))
+    for kind, group in groups[:_MOST_REASONS]:
+        alike = len({skipped.reason for skipped in group}) == 1
+        yield f"{_some(group)}: {group[0].reason if alike else kind}"
+    if others := [skipped for _, group in groups[_MOST_REASONS:] for skipped in group]:
+        yield f"{_some(others)}: other reasons, which the map gives"
 
 
 def _under_way(plan: FlightPlan) -> Iterator[str]:
@@ -124,12 +103,7 @@ def _under_way(plan: FlightPlan) -> Iterator[str]:
         )
 
 
-def _some(names: Sequence[str]) -> str:
+def _some(group: Sequence[Skipped]) -> str:
+    names = [skipped.sensor for skipped in group]
     more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
     return ", ".join(names[:_MOST_NAMES]) + more
-
-
-def _span(length_s: float) -> str:
-    minutes, seconds = divmod(round(length_s), 60)
-    parts = zip((*divmod(minutes, 60), seconds), ("h", "min", "s"), strict=True)
-    return " ".join(f"{amount} {unit}" for amount, unit in parts if amount) or "0 s"

@@ -16,9 +16,8 @@ from rich.console import Console
 from rich.text import Text
 
 from uavplan.errors import UavplanWarning
+from uavplan.outputs.text import printable
 
-# Control codes, line separators, the marks that reorder text, and halves of surrogate pairs.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _LABEL_WIDTH = 9
 
 
@@ -34,7 +33,7 @@ err = _Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stder
 
 def plain(text: object) -> str:
     """`text` on one line, with each control code spelled out so that the terminal does not obey it."""
-    return _UNSAFE.sub(lambda code: code[0].encode("unicode_escape").decode(), str(text))
+    return printable(str(text))
 
 
 def tell(label: str, message: str, style: str) -> None:
