@@ -1,12 +1,16 @@
-"""What each relaxation reports."""
+"""What each relaxation reports, and how it is driven."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from typing import NamedTuple, TypeVar
 
 from uavplan.routing.problem import Floats
 from uavplan.routing.schedule import Prices
 
-ShouldStop = Callable[[], bool]
+Result = TypeVar("Result")
+#: A computation that can be paused. It yields the effort of each short stretch, in rough CPU seconds.
+Work = Generator[float, None, Result]
 
 
 class Estimate(NamedTuple):
@@ -15,3 +19,19 @@ class Estimate(NamedTuple):
     bound: float
     multipliers: Prices
     sensor_prices: Floats
+
+
+class Method(ABC):
+    """A relaxation that tightens its `estimate` as it runs. Nodes are numbered as in `Reach.nodes`.
+
+    Its driver keeps `target`, a bound that would settle the matter, up to date, and takes away `paths`.
+    """
+
+    def __init__(self, start: Estimate) -> None:
+        self.estimate = start._replace(bound=math.inf)
+        self.target = -math.inf
+        self.paths: list[list[int]] = []
+
+    @abstractmethod
+    def run(self) -> Work[None]:
+        """Work until there is nothing more to gain."""

@@ -107,6 +107,19 @@ class Reach:
         return self.size - 1 < self.problem.min_sensors or self.required.sum() < self.problem.required.sum()
 
     @property
+    def depends_on_time(self) -> bool:
+        """Whether it matters when a sensor is visited, apart from refills."""
+        problem = self.problem
+        windows = problem.opens[self.sensors].any() or (problem.closes[self.sensors] < problem.deadline).any()
+        return bool(problem.reward is not None or self.decay_rate.any() or windows)
+
+    @property
+    def scale(self) -> float:
+        """The reward of an ordinary visit. The linear programs count in it."""
+        rewards = np.abs(self.ceiling[self.ceiling != 0])
+        return float(rewards.mean()) if len(rewards) else 1.0
+
+    @property
     def sortie_count(self) -> int:
         """The most sorties of the whole fleet."""
         return self.problem.vehicles * self.problem.sorties

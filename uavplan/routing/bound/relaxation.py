@@ -1,35 +1,174 @@
 """The least of several valid bounds, improved step by step."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from uavplan.routing.bound.estimate import ShouldStop
+from uavplan.routing.bound import sampling
+from uavplan.routing.bound.branching import FlowBound
+from uavplan.routing.bound.estimate import Estimate, Method, Work
 from uavplan.routing.bound.knapsack import knapsack_bound
+from uavplan.routing.bound.paths import PathBound
 from uavplan.routing.bound.reach import Reach
+from uavplan.routing.bound.separation import starved_groups
 from uavplan.routing.problem import Problem
-from uavplan.routing.schedule import Schedule
+from uavplan.routing.schedule import Prices, Schedule
+
+#: The most sensors in reach for the bound from the grid, and for that from the flow of legs.
+MOST_FOR_GRID, MOST_FOR_FLOW = 600, 1500
+#: A bound within this share of the best reward counts as reached.
+CLOSED_GAP = 1e-7
+_STEP_S = 0.04
+_ROUNDING = 1e-11
 
 
 def compile_kernels() -> None:
     """Compile or load every kernel."""
-    Relaxation(Problem(np.ones((3, 3)), 1.0, 3.0))
+    reach = Reach(Problem(np.ones((3, 3)), 1.0, 2.0))
+    for _ in PathBound(reach, knapsack_bound(reach), None).run():
+        pass
+    starved_groups(np.array([0]), np.array([1]), np.ones(1), np.ones(2), 0.1, 1)
+
+
+@dataclass
+class _Runner:
+    method: Method
+    stretches: Work[None] | None
+    work: float = 0.0
 
 
 class Relaxation:
-    """An upper bound on the reward of every plan for a problem."""
+    """An upper bound on the reward of every plan for a problem, which `step` lowers.
+
+    Attributes
+    ----------
+    upper_bound
+        Valid at every moment. It is -inf once no plan can exist, and inf until a reward function has been sampled.
+    multipliers
+        Roughly what one more unit of the deadline, or of every battery, or one required sensor fewer, would earn.
+    sensor_prices
+        For each node of `problem.for_bound()`, the part of its reward that is not needed to pay for the flight.
+    paths
+        Promising sorties from the last step. They may repeat sensors or break limits.
+    note
+        What the bound does not cover, if anything.
+    work
+        The effort so far in rough CPU seconds. It is counted, not timed, so the same calls give the same results.
+    finished
+        Whether there is nothing more to gain.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        reach = Reach(problem.for_bound())
-        estimate = knapsack_bound(reach)
-        self.upper_bound = estimate.bound if problem.reward is None else math.inf
-        self.multipliers = estimate.multipliers
+        self._reach = reach = Reach(problem.for_bound())
+        self._sampled = reach.problem.reward is not None
+        self._unit = _reward_unit(reach)
+        self._reached = -math.inf
+        self._runners: list[_Runner] = []
+        self._setting_up: Work[None] | None = self._set_up()
+        self.upper_bound = math.inf
+        self.multipliers = Prices()
         self.sensor_prices = np.zeros(reach.problem.size)
-        self.sensor_prices[reach.nodes] = estimate.sensor_prices
         self.paths: list[list[int]] = []
-        self.note = ""
+        self.note = sampling.assumption(reach.problem)
         self.work = 0.0
-        self.finished = True
+        self.finished = False
+        self._lowest = math.inf
+        self._start = knapsack_bound(reach)
+        if not self._sampled or self._start.bound == -math.inf:
+            self._accept(self._start)
 
-    def step(self, best: Schedule | None, should_stop: ShouldStop) -> None:
-        """Do one iteration."""
+    def _set_up(self) -> Work[None]:
+        reach, profiles = self._reach, None
+        if self._sampled:
+            profiles = yield from sampling.sample(reach)
+            self._start = knapsack_bound(reach)
+            self._accept(self._start)
+        methods: list[Method] = []
+        if 0 < len(reach.sensors) <= MOST_FOR_GRID:
+            methods.append(PathBound(reach, self._start, profiles))
+        if 0 < len(reach.sensors) <= MOST_FOR_FLOW:
+            methods.append(FlowBound(reach, self._start))
+        self._runners = [_Runner(method, method.run()) for method in methods]
+
+    def step(self, best: Schedule | None, should_stop: Callable[[], bool]) -> None:
+        """Do a few hundredths of a second of work, or less if `should_stop`. `best` is the best feasible plan known."""
+        self.paths = []
+        if best is not None:
+            self._reached = max(self._reached, best.reward)
+        self._check_finished()
+        until = self.work + _STEP_S
+        while not self.finished and self.work < until and not should_stop():
+            if self._setting_up is None:
+                self._advance(min((runner for runner in self._runners if runner.stretches), key=self._turn))
+            elif (effort := next(self._setting_up, None)) is None:
+                self._setting_up = None
+            else:
+                self.work += effort
+            self._check_finished()
+
+    @property
+    def _target(self) -> float:
+        """A bound this low leaves no better plan, or no plan at all."""
+        if self._reached == -math.inf:
+            return -math.inf if self._sampled else -1e-6 * self._reach.scale
+        return self._reached + max(0.9999 * self._unit, CLOSED_GAP * abs(self._reached))
+
+    def _turn(self, runner: _Runner) -> float:
+        """Lowest goes next. The method that is nearer to closing the gap gets more of the work."""
+        own = runner.method.estimate.bound
+        if math.isinf(own):
+            return runner.work * 2
+        floor = min(max(self._reached, self._lowest - 0.1 * abs(self._lowest)), self._lowest - 1e-3 * self._reach.scale)
+        return runner.work * min(20.0, ((own - floor) / (self._lowest - floor)) ** 2)
+
+    def _advance(self, runner: _Runner) -> None:
+        assert runner.stretches is not None
+        method = runner.method
+        method.target = self._target
+        effort = next(runner.stretches, None)
+        if effort is None:
+            runner.stretches = None
+        else:
+            runner.work += effort
+            self.work += effort
+        if method.estimate.bound < self._lowest:
+            self._accept(method.estimate)
+        if method.paths:
+            self.paths = [self._reach.nodes[path].tolist() for path in method.paths if path]
+            method.paths = []
+
+    def _accept(self, estimate: Estimate) -> None:
+        self._lowest, self.multipliers = estimate.bound, estimate.multipliers
+        self.sensor_prices = np.zeros(self._reach.problem.size)
+        self.sensor_prices[self._reach.nodes] = estimate.sensor_prices
+        bound = estimate.bound
+        if bound == -math.inf or (not self._sampled and bound < -1e-7 * self._reach.scale):
+            self.upper_bound, self.finished = -math.inf, True
+            return
+        if self._unit:
+            bound = math.floor(bound / self._unit + 1e-5) * self._unit
+        if not (self._unit and (self._reach.value % 1 == 0).all()):
+            bound += _ROUNDING * abs(bound)
+        self.upper_bound = min(self.upper_bound, bound if self._sampled else max(bound, 0.0))
+
+    def _check_finished(self) -> None:
+        if self.note and self._reached > self.upper_bound + CLOSED_GAP * abs(self._reached):
+            self.upper_bound, self.finished = math.inf, True
+            self.note = "There is no bound: the reward function has a peak that its samples missed."
+        running = self._setting_up is not None or any(runner.stretches for runner in self._runners)
+        self.finished |= not running or self.upper_bound <= self._target
+
+
+def _reward_unit(reach: Reach) -> float:
+    """A number of which every plan's reward is a whole multiple, or 0."""
+    values = reach.value[reach.value > 0]
+    if reach.problem.reward is not None or reach.decay_rate.any() or (reach.paid_visits > 1).any() or not len(values):
+        return 0.0
+    for base in (1.0, float(values.min())):
+        for digits in range(7):
+            counts = values / base * 10**digits
+            if counts.sum() < 1e9 and (np.abs(counts - counts.round()) <= 1e-13 * counts).all():
+                return base * float(np.gcd.reduce(counts.round().astype(np.int64))) / 10**digits
+    return 0.0

@@ -1,0 +1,95 @@
+"""Ceilings for a reward that is a Python function, which can only be sampled."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from uavplan.routing import slots
+from uavplan.routing.bound.estimate import Work
+from uavplan.routing.bound.reach import Reach, widened
+from uavplan.routing.problem import Floats, Problem
+
+_CALL_S = 3e-6
+_MOST_SIZES = 32
+
+
+class Profile(NamedTuple):
+    """One visit to a sensor earns at most `heights[k]` if it starts from `times[k]` to `times[k + 1]`."""
+
+    times: Floats
+    heights: Floats
+
+    def by_slot(self, length: float, count: int) -> Floats:
+        """The most that a visit earns in each slot, edges included."""
+        edges = np.arange(count + 1) * length
+        firsts = np.searchsorted(widened(self.times[1:-1]), edges[:-1])
+        lasts = np.searchsorted(self.times[1:-1], widened(edges[1:]), side="right")
+        ranges = np.column_stack([firsts, lasts + 1]).ravel()
+        return np.maximum.reduceat(np.append(self.heights, 0.0), ranges)[::2]
+
+
+def assumption(problem: Problem) -> str:
+    """What a bound from samples takes for granted. A reward that lists its slot sets needs nothing."""
+    if problem.reward is None or all(slots.listed_sets(problem, node) is not None for node in problem.sensors):
+        return ""
+    note = "The reward function was sampled: the bound holds if it has no higher peak between the sampled times"
+    return note + ("." if math.isfinite(problem.deadline) else ", or after them.")
+
+
+def sample(reach: Reach) -> Work[list[Profile]]:
+    """A profile for each of `reach.nodes`. Sets the `ceiling`, `paid_visits` and `latest` of `reach` to match."""
+    problem = reach.problem
+    reach.latest = np.maximum(reach.earliest, np.minimum(reach.latest, slots.horizon(problem)))
+    length = slots.slot_length(problem)
+    calls = int(np.clip(slots.CALLS_IN_ALL // reach.size, slots.FEWEST_CALLS, slots.MOST_CALLS))
+    profiles = [Profile(np.zeros(2), np.zeros(1))]
+    for place, node in enumerate(reach.sensors.tolist(), 1):
+        span = np.array([reach.earliest[place], reach.latest[place]])
+        profile = _one_visit(problem, node, span, length, calls)
+        yield _CALL_S * len(profile.times)
+        if reach.max_visits[place] > 1:
+            each, total = _several_visits(problem, node, span, float(profile.heights.max()))
+            profile = Profile(span, np.array([each]))
+            reach.paid_visits[place] = total / each if each > 0 else 1.0
+            yield _CALL_S * calls
+        reach.ceiling[place] = profile.heights.max()
+        profiles.append(profile)
+    return profiles
+
+
+def _one_visit(problem: Problem, node: int, span: Floats, length: float, calls: int) -> Profile:
+    """Sample both ends of each slot that the reward lists, or else the edges and middles of all slots."""
+    listed = slots.listed_sets(problem, node)
+    if listed is None:
+        spacing = length / 2 * max(1, math.ceil(2 * (span[1] - span[0]) / length / calls))
+        inner = np.arange(math.ceil(span[0] / spacing), math.ceil(span[1] / spacing)) * spacing
+    else:
+        edges = np.array([visits[0] for visits in listed if len(visits) == 1]).reshape(-1, 2)
+        inner = np.concatenate([edges, edges - 1e-6 * np.diff(edges)]).ravel()
+    times = np.concatenate([span[:1], np.unique(inner[(inner > span[0]) & (inner < span[1])]), span[1:]])
+    worths = np.array([problem.worth(node, (time,)) for time in times.tolist()])
+    heights = np.maximum(worths[:-1], worths[1:])
+    if listed is None and len(heights) > 1:
+        # A rounded peak between two samples stays below the lines that lead up to it from both sides.
+        gaps = np.diff(times)
+        slopes = np.diff(worths) / gaps
+        from_before = np.append(math.inf, worths[1:-1] + slopes[:-1] * gaps[1:])
+        from_after = np.append(worths[1:-1] - slopes[1:] * gaps[:-1], math.inf)
+        heights = np.maximum(heights, np.minimum(from_before, from_after))
+    return Profile(times, heights)
+
+
+def _several_visits(problem: Problem, node: int, span: Floats, alone: float) -> tuple[float, float]:
+    """The most that a set of visits earns for each of them, and in all. One visit earns at most `alone`."""
+    earliest, latest = span.tolist()
+    found = [(alone, 1), *((worth, len(times)) for worth, times in slots.best_times(problem, node, slots.COUNTLESS))]
+    most = int(problem.max_visits[node])
+    for size in range(2, min(most, _MOST_SIZES) + 1):
+        crowded = ([earliest] * early + [latest] * (size - early) for early in range(size + 1))
+        found += [(problem.worth(node, times), size) for times in crowded]
+    each = max(worth / size for worth, size in found)
+    total = max(worth for worth, _ in found)
+    if total <= 0:
+        return total, total
+    return each, total if most <= _MOST_SIZES else each * most
