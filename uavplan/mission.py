@@ -2,13 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from uavplan import extent, plugins
 from uavplan.errors import InputError, did_you_mean
@@ -238,14 +245,13 @@ class Vehicle(_Table):
 def _preset_keys(name: str) -> dict[str, Any]:
     """The keys of a vehicle preset, checked on their own so that a plugin's fault is not blamed on the user."""
     preset = plugins.load("vehicles", name)
-    broken = f'The vehicle preset "{name}" is faulty; tell its author, or choose another.'
-    if not isinstance(preset, Mapping) or not all(isinstance(key, str) for key in preset):
-        raise InputError(f"{broken} It must be a mapping of [vehicle] keys, not a {type(preset).__name__}.")
+    keys = {str(key): value for key, value in preset.items()} | {"preset": name}
     try:
-        Vehicle(**{key: field.default for key, field in Vehicle.model_fields.items()} | dict(preset))
+        Vehicle(**{key: field.default for key, field in Vehicle.model_fields.items()} | keys)
     except FaultsError as error:
-        raise InputError(f"{broken} {' '.join(map(str, error.faults))}") from None
-    return {**preset, "preset": name}
+        faults = " ".join(map(str, error.faults))
+        raise InputError(f'The vehicle preset "{name}" is faulty: tell its author, or use another. {faults}') from None
+    return keys
 
 
 def parse_start(start: object) -> datetime | None:
@@ -303,6 +309,7 @@ class Mission(_Table):
 
         start = parse_start(keys.get("start"))
         reading = read_frame(keys["sensors"], Layout.model_validate(keys.get("layout", {})), start)
+        reading.findings.warn()
         return keys | {"sensors": reading.sensors, "layout": reading.layout}
 
     @field_validator("sensors")

@@ -43,7 +43,11 @@ def parse_angle(value: object) -> Angle:
     """Degrees from a number, or from a text such as "47,1234", "46-13.4N" or `0° 30' 0" S`. No range is checked."""
     if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:
         return Angle(float(value))
-    if isinstance(value, str) and _DECIMAL.fullmatch(value) and math.isfinite(degrees := float(value.replace(",", "."))):
+    if (
+        isinstance(value, str)
+        and _DECIMAL.fullmatch(value)
+        and math.isfinite(degrees := float(value.replace(",", ".")))
+    ):
         return Angle(degrees)
     angle = _read_angle(_tidy(value)) if isinstance(value, str) else None
     if angle is None:

@@ -7,16 +7,26 @@ from uavplan.durations import parse_duration
 from uavplan.errors import InputError
 from uavplan.validation import show
 
-__all__ = ["parse_duration", "parse_moment"]
+__all__ = ["parse_duration", "parse_moment", "parse_window_edge"]
 
 # A clock time earlier than the start means the next day only if that comes this soon: a flight across midnight.
 _OVERNIGHT = timedelta(hours=6)
 
-_CLOCK = r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?)? ?(?:uhr|h)? ?(z|utc|[+-]\d\d:?(?:\d\d)?)?"
+_CLOCK = (
+    r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?)? ?(?:uhr|h)? ?(z|utc|[+-]\d\d:?(?:\d\d)?)?"
+)
 _CLOCK_TIME = re.compile(_CLOCK)
 _DATE_AND_TIME = re.compile(rf"(.*?\d)(?:t|,? )({_CLOCK})")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NEEDS_START = "Set `start` (such as start = 2026-06-01T09:00:00), or write the time since launch, such as \"25 min\"."
+_NEEDS_START = 'Set `start` (such as start = 2026-06-01T09:00:00), or write the time since launch, such as "25 min".'
+
+
+def parse_window_edge(value: object, start: datetime | None, opening: bool) -> float:
+    """Seconds from `start` until something opens or closes. What opened before the start is open from the start."""
+    seconds = parse_moment(value, start)
+    if seconds < 0 and not opening:
+        raise InputError(f"{show(value)} is before the start, {start:%F %H:%M}. If a later day is meant, add its date.")
+    return max(seconds, 0.0)
 
 
 def parse_moment(value: object, start: datetime | None) -> float:

@@ -1,0 +1,140 @@
+"""Open users' files: check that they are there and within the limits, and decode their text."""
+
+import codecs
+import re
+import unicodedata
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from uavplan.errors import InputError, UavplanWarning, did_you_mean
+from uavplan.limits import MAX_FILE_BYTES
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Code pages in order of preference, each with the letters beyond ASCII of the languages written in it. A word is
+# believable if it keeps to the letters of one language.
+_WESTERN = ("äöüß", "àâæçéèêëîïôœùûüÿ", "áéíóúüñ", "áâãàçéêíóôõú", "àèéìíòóùúïç", "åäöæøé", "áðéíóúýþæö", "äöõüšž")
+_CODE_PAGES = {
+    "cp1252": _WESTERN,
+    "cp1250": ("ąćęłńóśźż", "áäčďéěíĺľňóôŕřšťúůýž", "áéíóöőúüű", "ăâîşţ", "čćđšž"),
+    "mac_roman": _WESTERN,
+    "cp850": _WESTERN,
+    "cp1251": ("абвгдеёжзийклмнопрстуфхцчшщъыьэюяіїєґ",),
+    "cp1253": ("αβγδεζηθικλμνξοπρσςτυφχψωάέήίόύώϊϋ",),
+}
+_USUAL_SIGNS = "°ºª´‘’“”„–—…€£µ±²\xa0"
+_LIMIT = f"the limit of {MAX_FILE_BYTES // 10**6} MB for a file"
+
+
+def require_file(path: Path) -> int:
+    """The size of the file at `path`, which must be an ordinary one that can be read."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file in it.")
+        if not path.exists():
+            beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+            raise InputError(f"There is no file {path}.{did_you_mean(path.name, beside)}")
+        if not path.is_file():
+            raise InputError(f"{path} is not an ordinary file. Save its content to one.")
+        path.open("rb").close()
+        return path.stat().st_size
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Close it if another program has it open.") from None
+
+
+def check_size(path: Path) -> None:
+    """Refuse a file that is missing, empty or past the limit."""
+    size = require_file(path)
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"{path.name} is {size / 1e6:,.0f} MB, which is past {_LIMIT}. Cut it down to the site.")
+    if size == 0:
+        raise InputError(f"{path.name} is empty.")
+
+
+@contextmanager
+def open_archive(path: Path) -> Iterator[zipfile.ZipFile]:
+    """A zip file whose content is within the limit. zipfile never unpacks more than the sizes checked here."""
+    check_size(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            if size > MAX_FILE_BYTES:
+                raise InputError(f"{path.name} unpacks to {size / 1e6:,.0f} MB, which is past {_LIMIT}.")
+            if any(member.flag_bits & 1 for member in archive.infolist()):
+                raise InputError(f"{path.name} is locked with a password. Save it without one.")
+            yield archive
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
+        raise InputError(
+            f"{path.name} is damaged, locked, or not really a {path.suffix} file ({error}). Save it again."
+        ) from None
+
+
+def read_file_text(path: Path) -> str:
+    """The text of a file in any usual encoding, with "\\n" at the end of each line."""
+    check_size(path)
+    return decode(path.read_bytes(), path.name)
+
+
+def decode(data: bytes, source: str) -> str:
+    """`data` as text. A code page that nothing declares is chosen by how its words look, with a warning."""
+    encoding = _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"{source} is damaged: it is not all {encoding.upper()}. Save it as UTF-8.") from None
+        text = _decode_legacy(data.removeprefix(codecs.BOM_UTF8), source)
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(f"{source} is not a text file. Check that its name ends as its format asks.")
+    return re.sub("\r\r?\n|\r", "\n", text)
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero half of each ASCII character.
+    even, odd = data[:2000:2], data[1:2000:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+
+
+def _decode_legacy(data: bytes, source: str) -> str:
+    if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", data):
+        with suppress(UnicodeError, LookupError):
+            return data.decode(declared[1].decode())
+    code_page = min(_CODE_PAGES, key=lambda name: _oddness(data[:100_000].decode(name, "replace"), _CODE_PAGES[name]))
+    text = data.decode(code_page, "replace")
+    if "\x00" not in text:
+        advice = "If names look wrong, save it as UTF-8."
+        warnings.warn(f"{source} is not UTF-8, and was read as {code_page}. {advice}", UavplanWarning, stacklevel=1)
+    return text
+
+
+def _oddness(text: str, alphabets: tuple[str, ...]) -> int:
+    """How many words of `text` no language would have."""
+    words = re.findall(rf"(?:[A-Za-z]|[^\x00-\x7f{_USUAL_SIGNS}])+", text)
+    odd = sum(not _believable(word, alphabets) for word in words if not word.isascii())
+    signs_in_words = re.findall("[a-z][±²µ£€…„–—“”][a-z]", text)
+    return odd + len(signs_in_words) + len(re.findall(r"\d[^\W\x00-\x7fºªµ²]\s?\d", text))
+
+
+def _believable(word: str, alphabets: tuple[str, ...]) -> bool:
+    beyond = [letter for letter in word.lower() if not letter.isascii()]
+    if not any(set(beyond) <= set(alphabet) for alphabet in alphabets) or (
+        re.search("[a-z]", word) and any(letter.isupper() and not letter.isascii() for letter in word[1:])
+    ):
+        return False
+    if unicodedata.name(beyond[0], "").startswith("LATIN"):
+        return len(beyond) < max(3, len(word))
+    return len(beyond) == len(word)

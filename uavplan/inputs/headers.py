@@ -1,0 +1,171 @@
+"""Tell from the words of a header what its column holds."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+from uavplan.durations import UNIT_SECONDS
+
+UNIT_METRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0) | {
+    "km": 1000.0,
+    "ft": 0.3048,
+    "feet": 0.3048,
+}
+
+# Words that may be run together with an axis, as in "decimallatitude", "utmx" and "xcoord".
+_AFFIX = "(?:gps|geo|dec|decimal|dd|dms|deg|wgs|utm|c?k?c?oo?rd[a-z]*|pos|point|site|station|stn|sta|st|map|grid|rd)*"
+# For each axis: patterns for one word, from the surest to the least sure. Accents are gone by now.
+_AXIS_WORDS = {
+    "lat": (
+        "[a-z]*latt?itt?ud[a-z]*|breitengrad|breedtegraad|bredde?grad|leveysaste|широт.|纬度|緯度|위도|enlem",
+        "lat|lati|stla",
+        "breite|breedte|bredde?|szerokosc|szer|sirka|sirina|leveys|szelesseg|πλατος",
+    ),
+    "lon": (
+        "[a-z]*lon?gt?itt?ud[a-z]*|longtude|la?e?ngengrad|lengtegraad|l[ae]+ngde?grad|pituusaste|долгот.|довгота|经度|経度|경도|boylam",
+        "lon|long|lng|longi|stlo",
+        "lae?nge|lengte|l[ae]+ngde?|dlugosc|dl|delka|duzina|dolzina|pituus|hosszusag|μηκος",
+    ),
+    "x": ("eastings?|rechtswert|ostwert", "east|oe?st|oost|este?|leste|ita|rechts", "x", "e|rw|o"),
+    "y": ("northings?|hochwert|nordwert", "north|nord|noord|norte|norr|pohjoinen|hoch", "y", "n|hw"),
+}
+_POSITION_WORDS = re.compile(
+    "wkt|geom|geometry|geometrie|point|geopoint|shape|(?:verbatim|gps|geo)?[ck]oo?rd[a-z]*|pos|posi[ctz]+(?:ion|ione|ao|ie)s?|"
+    "gps|(?:geo)?location|locali[sz]ation|ubicacion|standort|lage|координаты"
+)
+_NOT_A_POSITION = re.compile(
+    "err|error|erreur|fehler|acc|accuracy|prec|precision|uncertainty|sd|std|sigma|rmse?|offset|diff|delta|min|max|"
+    "minutes?|sec|seconds?|hem|hemi|hemisphere|dir|ref|sys|system|zone|datum|type|source"
+)
+_ID_WORDS = (
+    "id|identifier|identifiant|identificador|kennung|code|codigo|codice|kod",
+    "name|nom|nombre|nome|naam|navn|namn|nimi|nazwa|nazev|nev|label|bezeichnung|title|имя|название|ονομα",
+    "sensor|sensore|capteur|czujnik|logger|station|estacion|estacao|stazione|stacja|sta|stn|node|probe|sonde|camera|"
+    "device|trap|site|sitio|sito|standort|messstelle|plot|point|punkt|punto|ponto|punt|waypoint|location|deployment|place",
+    "no|nr|n|num|number|nummer|numero|serial|sn|fid|oid|objectid|index",
+)
+# The names of each figure, with the spaces left out. They are few: a column wrongly taken would change the plan.
+_FIGURE_NAMES = {
+    "value": "value|wert|valeur|valor|valore|waarde|wartosc",
+    "service": "service|service(?:time|duration|zeit)|download(?:time|duration|zeit|dauer)|"
+    "(?:temps|tiempo|tempo|duree)d[ei](?:service|servicio|servico|servizio|telechargement|descarga|download)",
+    "opens": "opens|opensat|window(?:opens?|start)|offnet|oeffnet|ouverture|apertura|abertura|opent",
+    "closes": "closes|closesat|window(?:closes?|end)|schliesst|fermeture|cierre|chiusura|fecho|sluit",
+    "half_life": "halflife|halbwerts?zeit|demivie|semivida|emivita|meiavida|halveringstijd",
+    "fill_time": "filltime|fu?e?llzeit|tempsderemplissage|tiempodellenado|vultijd",
+    "max_visits": "max(?:imum)?(?:visits|besuche|visites|visitas|visite|bezoeken)|visitsmax",
+    "required": "(?:is)?required|mandatory|erforderlich|pflicht|obligatoire|obb?ligatorio|obrigatorio|verplicht",
+    "radio_range_m": "radiorange|radiorang|funkreichweite|porteeradio|alcance(?:de)?radio|portataradio",
+}
+TIME_FIGURES = ("service", "opens", "closes", "half_life", "fill_time")
+_UNLIKE_LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "đ": "d", "ς": "σ"})
+
+
+class AxisHeader(NamedTuple):
+    """A header that names one axis. `doubt` is 0 for a word that can mean nothing else; `rest` is its other words."""
+
+    header: str
+    axis: str
+    doubt: int
+    rest: tuple[str, ...]
+
+
+@lru_cache(maxsize=4096)
+def words(header: str) -> tuple[str, ...]:
+    """The words of a header, in lower case and without accents: "decimalLatitude (°)" gives decimal, latitude."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", header[:200].replace("º", "°"))
+    letters = unicodedata.normalize("NFKD", parted.casefold().translate(_UNLIKE_LETTERS))
+    bare = unicodedata.normalize("NFC", "".join(letter for letter in letters if not unicodedata.combining(letter)))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", bare))
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell under the header only gives its column's unit."""
+    known = {*UNIT_SECONDS, *UNIT_METRES, "deg", "degree", "degrees", "dd", "decimal", "north", "east", "grad"}
+    return ("°" in cell and not re.search(r"\d", cell)) or (bool(words(cell)) and set(words(cell)) <= known)
+
+
+def named_axes(header: str) -> list[AxisHeader]:
+    """Each axis that `header` names, in the order of its words."""
+    found = []
+    for k, word in enumerate(every := words(header)):
+        for axis, patterns in _AXIS_WORDS.items():
+            for doubt, pattern in enumerate(patterns):
+                affix = _AFFIX if doubt < 3 else "(?:utm)?"
+                if re.fullmatch(f"{affix}(?:{pattern.translate(_UNLIKE_LETTERS)}){affix}", word):
+                    found.append(AxisHeader(header, axis, doubt, every[:k] + every[k + 1 :]))
+                    break
+    return found
+
+
+def axis_of(header: str) -> AxisHeader | None:
+    """The one axis that a column holds. "Latitude (N)" is a latitude, and "X (northing)" a northing."""
+    if pair_order(header):
+        return None
+    return min(named_axes(header), key=lambda found: (found.axis in "xy", found.doubt), default=None)
+
+
+def is_aside(header: str) -> bool:
+    """Whether a header that names an axis is about something else, such as its error or its minutes."""
+    return "deg" not in " ".join(words(header)) and any(map(_NOT_A_POSITION.fullmatch, words(header)))
+
+
+def pair_order(header: str) -> tuple[str, str] | None:
+    """The axes in order, if `header` names both as "lat, lon" or "XY" does."""
+    parted = re.sub(
+        r"(?i)(lat(?:itude)?)(?=lo?ng?)|(lo?ng?(?:itude)?)(?=lat)|(?<![a-z])(x(?=y\b)|y(?=x\b))", r"\g<0> ", header
+    )
+    axes = [found.axis for found in named_axes(parted) if found.doubt < 3]
+    for pair in (("lat", "lon"), ("x", "y")):
+        if set(pair) <= set(axes):
+            return pair if axes.index(pair[0]) < axes.index(pair[1]) else (pair[1], pair[0])
+    return None
+
+
+def may_hold_positions(header: str) -> bool:
+    """Whether a column could hold both coordinates in each cell."""
+    return bool(pair_order(header)) or any(map(_POSITION_WORDS.fullmatch, words(header)))
+
+
+def id_rank(header: str) -> int | None:
+    """How surely a column names the sensors, from 0 for "id" itself upwards; None if nothing says that it does."""
+    parts = words(re.sub(r"(?i)(?<=[a-z]{4})(?<!object)(id|name|code)$", r" \1", header.replace("#", " no ")))
+    kinds = [next((k for k, known in enumerate(_ID_WORDS) if re.fullmatch(known, word)), None) for word in parts]
+    if kinds in ([0], [1]):
+        return kinds[0]
+    if 2 in kinds and None not in kinds:
+        return 2 if 0 in kinds else 3
+    if 0 in kinds or 1 in kinds:
+        return 4
+    return 5 if (kinds[:1] == [3] and parts != ("n",)) or "n°" in header.lower() else None
+
+
+def figure_of(header: str) -> str | None:
+    """The figure that a column holds, such as "service", whatever unit its header adds."""
+    for figure, names in _FIGURE_NAMES.items():
+        units = units_of(figure)
+        named = [word for word in words(header) if word not in units and word not in ("in", "en", "hh", "mm", "ss")]
+        if re.fullmatch(names, "".join(named)):
+            return figure
+    return None
+
+
+def units_of(figure: str) -> dict[str, float]:
+    """The units that a figure can come in."""
+    return UNIT_SECONDS if figure in TIME_FIGURES else UNIT_METRES if figure == "radio_range_m" else {}
+
+
+def unit_of(header: str, figure: str) -> float:
+    """The size, in seconds or metres, of the unit that `header` names; 1 if it names none."""
+    parts, units = words(header), units_of(figure)
+    # A first word counts only if it is spelled out, as in "minutes to download": "min" there means the least.
+    named = [word for k, word in enumerate(parts) if word in units and (k or len(word) > 3 or len(parts) == 1)]
+    return units[named[-1]] if named else 1.0
+
+
+def find_header(name: str, headers: Iterable[str]) -> str | None:
+    """The header that a user means by `name`: spelled alike but for case, accents and punctuation."""
+    alike = [header for header in headers if header == name or "".join(words(header)) == "".join(words(name)) != ""]
+    return name if name in alike else next(iter(alike), None)

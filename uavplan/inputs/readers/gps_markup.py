@@ -1,0 +1,128 @@
+"""Parse KML and GPX. Both are always in WGS 84."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable
+from xml.etree.ElementTree import Element
+
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from uavplan.errors import InputError, UavplanWarning
+from uavplan.inputs.readers.grid import MOST_ROWS, refuse_size
+from uavplan.inputs.readers.markup import LINE, parse_xml
+from uavplan.validation import list_faults
+
+Feature = tuple[dict[str, str | None], shapely.Geometry | None]
+
+
+def parse_kml(data: bytes, source: str) -> GeoDataFrame:
+    """The placemarks of every folder, with their ExtendedData. Links are not followed."""
+    root = _parse(data, source, b"<Point")
+    if any(re.match(r"\s*\w+://", link.text or "") for link in root.iterfind(".//NetworkLink//href")):
+        advice = "links to a map on the web, which is not read. Export the data itself, not a network link."
+        if root.find(".//Placemark") is None:
+            raise InputError(f"{source} only {advice}")
+        warnings.warn(f"{source} also {advice}", UavplanWarning, stacklevel=1)
+    return _frame(root.iter("Placemark"), _placemark, source)
+
+
+def parse_gpx(data: bytes, source: str) -> GeoDataFrame:
+    """The waypoints with their extensions, and each route and track as a line."""
+    root = _parse(data, source, b"<wpt")
+    kinds = Counter(child.tag for child in root)
+    if not kinds["wpt"]:
+        held = [
+            f"{kinds[tag]} {word}{'s' * (kinds[tag] > 1)}"
+            for tag, word in (("trk", "track"), ("rte", "route"))
+            if kinds[tag]
+        ]
+        raise InputError(
+            f"{source} holds {' and '.join(held) or 'nothing'}, but no waypoints. Mark each sensor as a waypoint."
+        )
+    return _frame((child for child in root if child.tag in ("wpt", "rte", "trk")), _gpx_feature, source)
+
+
+def _parse(data: bytes, source: str, point_tag: bytes) -> Element:
+    if data.count(point_tag) > MOST_ROWS:
+        refuse_size(source, f"over {MOST_ROWS:,} points")
+    return parse_xml(data, source)
+
+
+def _frame(elements: Iterable[Element], read: Callable[[Element], Feature], source: str) -> GeoDataFrame:
+    features, lines, faults = [], [], []
+    for element in elements:
+        try:
+            features.append(read(element))
+            lines.append(int(element.attrib[LINE]))
+        except (ValueError, LookupError, shapely.errors.ShapelyError):
+            name = element.findtext("name") or element.tag
+            faults.append(
+                f'line {element.get(LINE)}: the coordinates of "{name}" are not degrees with a decimal point.'
+            )
+    if faults:
+        raise InputError(list_faults(faults, source))
+    table = pd.DataFrame([attributes for attributes, _ in features], index=pd.Index(lines, name="line"), dtype=object)
+    return GeoDataFrame(
+        table.drop(columns="geometry", errors="ignore"), geometry=[shape for _, shape in features], crs=4326
+    )
+
+
+def _placemark(placemark: Element) -> Feature:
+    attributes = {tag: placemark.findtext(tag) for tag in ("name", "description")}
+    for data in placemark.iterfind("ExtendedData//*"):
+        if data.tag in ("Data", "SimpleData"):
+            attributes[data.get("name", "")] = data.findtext("value") if data.tag == "Data" else data.text
+        elif not len(data) and data.tag not in ("value", "displayName", "SchemaData"):
+            attributes[data.tag] = data.text  # an element of the author's own namespace
+    for data in placemark.iterfind("ExtendedData/value"):
+        attributes["value"] = data.text
+    shapes = [shape for element in placemark.iter() if (shape := _kml_shape(element)) is not None]
+    if len(shapes) < 2:
+        return attributes, next(iter(shapes), None)
+    kinds = {shape.geom_type for shape in shapes}
+    collect = shapely.MultiPolygon if kinds == {"Polygon"} else shapely.GeometryCollection
+    return attributes, collect(shapes)
+
+
+def _kml_shape(element: Element) -> shapely.Geometry | None:
+    if element.tag == "Polygon":
+        outer, *holes = (
+            _kml_points(ring) for side in ("outer", "inner") for ring in element.iterfind(f"{side}BoundaryIs/*")
+        )
+        return shapely.Polygon(outer, holes)
+    if element.tag == "Track":
+        return _line([(float(x), float(y)) for x, y, *_ in ((at.text or "").split() for at in element.iter("coord"))])
+    if element.tag == "LineString":
+        return _line(_kml_points(element))
+    if element.tag == "Point" and (points := _kml_points(element)):
+        (point,) = points
+        return shapely.Point(point)
+    return None
+
+
+def _kml_points(element: Element) -> list[tuple[float, float]]:
+    tuples = [
+        text.strip(",").split(",") for text in re.sub(r"\s*,\s*", ",", element.findtext("coordinates", "")).split()
+    ]
+    if any(len(numbers) > 3 for numbers in tuples):
+        raise ValueError("decimal commas")
+    return [(float(x), float(y)) for x, y, *_ in tuples]
+
+
+def _line(points: list[tuple[float, float]]) -> shapely.LineString:
+    return shapely.LineString(points * 2 if len(points) == 1 else points)
+
+
+def _gpx_feature(element: Element) -> Feature:
+    if element.tag != "wpt":
+        points = [_gpx_point(point) for point in element.iter() if point.tag in ("rtept", "trkpt")]
+        return {"name": element.findtext("name")}, _line(points)
+    attributes = {leaf.tag: leaf.text for leaf in reversed(list(element.iter())[1:]) if not len(leaf)}
+    return attributes, shapely.Point(_gpx_point(element))
+
+
+def _gpx_point(point: Element) -> tuple[float, float]:
+    return float(point.attrib["lon"].replace(",", ".")), float(point.attrib["lat"].replace(",", "."))

@@ -1,0 +1,35 @@
+"""Parse XML without ever expanding an entity or fetching anything that it names."""
+
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from uavplan.errors import InputError
+from uavplan.inputs.files import decode
+
+LINE = " line"  # the attribute that holds an element's line; no real one has a space in its name
+
+
+def parse_xml(data: bytes, source: str) -> Element:
+    """The tree in `data`. Names lose their prefix, since files often forget to declare one."""
+    builder, parser = TreeBuilder(), expat.ParserCreate()
+    text = decode(data, source)
+    content = text.lstrip()
+    skipped_lines = text.count("\n", 0, len(text) - len(content))
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        named = {name.rpartition(":")[2]: value for name, value in attributes.items()}
+        builder.start(tag.rpartition(":")[2], named | {LINE: str(parser.CurrentLineNumber + skipped_lines)})
+
+    def refuse_entity(*_: object) -> None:
+        raise InputError(f"{source} declares XML entities, which are not read. Save it again from a mapping program.")
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])
+    parser.CharacterDataHandler = builder.data
+    parser.EntityDeclHandler = refuse_entity
+    try:
+        parser.Parse(content, True)
+    except expat.ExpatError as error:
+        place = f"{source}, line {error.lineno + skipped_lines}"
+        raise InputError(f"{place}: this is not well-formed XML ({expat.ErrorString(error.code)}).") from None
+    return builder.close()

@@ -1,0 +1,111 @@
+"""Read CSV and other text tables, whatever parts their cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from statistics import median
+
+import pandas as pd
+
+from uavplan.errors import InputError
+from uavplan.inputs.files import read_file_text
+from uavplan.inputs.readers.grid import grid_frame
+
+_ALIGNED = "  "  # columns lined up with two or more spaces, whose cells may hold single ones
+_SEPARATORS = ("\t", ";", "|", ",", _ALIGNED, " ", ":")  # the earlier one wins a tie
+_SAMPLE_ROWS = 300
+_HEADER_ROWS = 60
+
+
+def read_text(path: Path) -> pd.DataFrame:
+    """The cells of a text table, by line. A cell that a short line lacks is None, and an empty one is ""."""
+    text = read_file_text(path)
+    if stated := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
+        separator, text = stated[1], text[stated.end() - 1 :]
+    else:
+        separator = _find_separator(text[:200_000])
+    rows = _rows(text, separator, path.name)
+    return grid_frame(
+        _aligned_rows(rows, path.name) if separator.isspace() and separator != "\t" else rows, "line", path.name
+    )
+
+
+def _rows(text: str, separator: str, source: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the line that it starts on."""
+    lines: Iterator[str] = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    if separator in (_ALIGNED, " "):
+        gap = r"\s*\t\s*|\s{2,}" if separator == _ALIGNED else r"\s+"
+        for number, line in enumerate(lines, 1):
+            cells = re.findall(rf'(?:"([^"]*)"|(\S.*?))(?:{gap}|$)', line.strip().removeprefix("# "))
+            yield number, [quoted or bare for quoted, bare in cells]
+        return
+    # Spaces after a closing quote are common and harmless; any other stray quote must not swallow rows unseen.
+    lines = (re.sub(rf'" +(?={re.escape(separator)}|$)', '"', line) if '" ' in line else line for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > number and any(_holds_rows(cell, separator) for cell in cells):
+                raise csv.Error
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f'{source}, line {number}: a quote (") opens and does not close. Close or remove it.'
+        ) from None
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    """Whether a cell of several lines is really further rows of the table: lines with cells that are numbers."""
+    later = cell.split("\n")[1:]
+    return any(sum(bool(re.match(r"\s*[-+]?\d[\d.,°]", part)) for part in line.split(separator)) >= 2 for line in later)
+
+
+def _aligned_rows(rows: Iterator[tuple[int, list[str]]], source: str) -> Iterator[tuple[int, list[str]]]:
+    """Rows parted by spaces, in which a missing cell would move those after it into the wrong columns."""
+    width = 0
+    for number, cells in rows:
+        numbers = sum(bool(re.fullmatch(r"[-+]?\d[\d.,]*", cell)) for cell in cells)
+        if numbers >= 2 and len(cells) < width:
+            raise InputError(
+                f"{source}, line {number}: it has {len(cells)} cells of {width}, and spaces do not show which is "
+                "missing. Write NA in empty cells, or save the table as CSV."
+            )
+        if len(cells) >= 2 and not numbers and not cells[0].startswith("#"):
+            width = len(cells)
+        yield number, cells
+
+
+def _find_separator(text: str) -> str:
+    """The separator under which most rows are as wide as a header above them; "\\0" for a single column."""
+    samples = {}
+    for separator in _SEPARATORS:
+        rows: list[list[str]] = []
+        with suppress(InputError):
+            for _, cells in islice(_rows(text, separator, ""), _SAMPLE_ROWS):
+                rows += [cells] if any(cells) else []
+        samples[separator] = rows
+    best = max(samples, key=lambda separator: _fit(samples[separator], separator))
+    first, *others = samples[best] or [[]]
+    one_word_over_numbers = len(first) == 1 and others and all(re.search(r"\d[.,°]", "".join(row)) for row in others)
+    return "\0" if one_word_over_numbers else best
+
+
+def _fit(rows: list[list[str]], separator: str) -> float:
+    """How well the best of the first rows heads those below it. A header has far fewer digits than its table."""
+    if not rows:
+        return 0
+    texts = ["".join(row) for row in rows]
+    digit_shares = [len(re.findall(r"\d", text)) / len(text) for text in texts]
+    usual_share = median(digit_shares)
+    filled = [max(k for k, cell in enumerate(row, 1) if cell) for row in rows]
+    best = 0.0
+    for k, header in enumerate(rows[:_HEADER_ROWS]):
+        if filled[k] >= 2:
+            below = zip(rows[k:], filled[k:], strict=True)
+            score = sum(1 if count <= len(header) <= len(row) else 0.5 for row, count in below if len(row) >= 2)
+            best = max(best, score if digit_shares[k] <= usual_share / 2 else 0.4 * score)
+    return best if separator in "\t;|," else 0.9 * best

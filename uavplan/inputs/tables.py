@@ -1,0 +1,186 @@
+"""Turn what a reader gives into tables: find the header, name the columns, and remember each row's place."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from uavplan import plugins
+from uavplan.errors import InputError, did_you_mean
+from uavplan.inputs.files import check_size
+from uavplan.inputs.headers import is_unit
+from uavplan.inputs.numbers import decimal_marks, is_number
+from uavplan.validation import list_faults
+
+HeaderTest = Callable[[Sequence[str]], bool]
+
+_PLACE_NAMES = ("line", "row", "feature")
+_PART_NAMES = ("sheet", "layer")
+_HEADER_ROWS = 200
+_INVISIBLE = re.compile("[\u200b\u2060\ufeff\u200e\u200f]")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of cells by their headers. A blank cell is None, and a text has no spaces around it.
+
+    `places` says where each row stands, as "line 7". `part` is the name of the sheet or layer, if the file has such.
+    A table from a GeoDataFrame has a shape, or None, for each row, and the `crs` of those.
+    """
+
+    source: str
+    columns: dict[str, list[Any]]
+    places: list[str]
+    part: str | None = None
+    shapes: list[Any] = field(default_factory=list)
+    crs: Any = None
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The cells of each row by their headers."""
+        return [dict(zip(self.columns, cells, strict=True)) for cells in zip(*self.columns.values(), strict=True)]
+
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        """The decimal marks that the table's numbers prove to be in use."""
+        return decimal_marks(cell for cells in self.columns.values() for cell in cells)
+
+
+def read_table(path: Path, is_header: HeaderTest | None = None) -> Table:
+    """The first table in a file of any format that has a reader. `is_header` tells its header from a title above."""
+    return tables_in(read_with_plugin(path), path.name, is_header)[0]
+
+
+def read_with_plugin(path: Path) -> pd.DataFrame:
+    """What the reader that is named after the end of the file's name makes of it."""
+    check_size(path)
+    known = plugins.names("readers")
+    endings = [name for name in known if path.name.lower().endswith(f".{name.lower()}")]
+    if not endings:
+        suffix = path.suffix.removeprefix(".").lower()
+        hint = " Name the .shp file." if suffix in ("dbf", "shx", "prj") else did_you_mean(suffix, known)
+        hint = " Save it as xlsx or CSV." if suffix in ("xls", "xlsb", "numbers") else hint
+        raise InputError(f'{path.name}: there is no reader for ".{suffix}" files.{hint} Known: {", ".join(known)}.')
+    plugin = plugins.find("readers", max(endings, key=len))
+    try:
+        frame = plugin.load()(path)
+    except Exception as error:
+        if plugin.built_in or isinstance(error, InputError):
+            raise
+        raise InputError(f"{path.name}: the {plugin} failed ({type(error).__name__}: {error}).") from error
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{path.name}: the {plugin} gave a {type(frame).__name__}, not a DataFrame. Tell its author.")
+    return frame
+
+
+def tables_in(frame: pd.DataFrame, source: str, is_header: HeaderTest | None = None) -> list[Table]:
+    """A table for each sheet or layer of `frame`."""
+    if not len(frame):
+        raise InputError(f"{source} is empty: it has no rows.")
+    if frame.index.nlevels == 2 and frame.index.names[0] in _PART_NAMES:
+        parts = {str(name): frame.loc[name] for name in frame.index.unique(0)}
+        label = f'{source}, {frame.index.names[0]} "{{}}"' if len(parts) > 1 else None
+        return [
+            _table(part, label.replace("{}", name) if label else source, name, is_header)
+            for name, part in parts.items()
+        ]
+    return [_table(frame, source, None, is_header)]
+
+
+def as_text(cell: object) -> str:
+    """A cell as it would be typed, on one line: a whole number has no decimals, and a blank is empty."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if cell is None else re.sub(r"\s*[\n\t]\s*", " ", str(cell))
+
+
+def _table(frame: pd.DataFrame, source: str, part: str | None, is_header: HeaderTest | None) -> Table:
+    if frame.index.name in _PLACE_NAMES:
+        places = [f"{frame.index.name} {label}" for label in frame.index]
+    else:
+        places = [f"row {number}" for number in range(1, len(frame) + 1)]
+        if any(frame.index.names) or frame.index.inferred_type == "string":
+            frame = frame.reset_index(allow_duplicates=True)  # such an index holds ids
+    shapes, crs = [], None
+    if getattr(frame, "active_geometry_name", None) in frame.columns:
+        shapes, crs, frame = list(frame.geometry), frame.crs, frame.drop(columns=frame.geometry.name)
+    rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    if shapes or list(frame.columns) != list(range(frame.shape[1])):
+        headers = [as_text(_clean(header)) for header in frame.columns]
+    else:
+        headers, first_row = _split_header(rows, is_header)
+        header_row = rows[first_row - 1] if first_row else []
+        rows, places = rows[first_row:], places[first_row:]
+        if frame.index.name == "line" and header_row:
+            headers = _fit_lines(headers[: sum(cell is not None for cell in header_row)], rows, places, source)
+    columns = {name: [_clean(row[k]) for row in rows] for k, name in enumerate(_unique(headers))}
+    return Table(source, columns, places, part, shapes, crs)
+
+
+def _clean(cell: object) -> object:
+    if isinstance(cell, str):
+        text = (cell if cell.isascii() else _INVISIBLE.sub("", cell)).strip()
+        return (text[2:-1] if text.startswith('="') and text.endswith('"') else text) or None  # ="007" keeps zeros
+    return cell.item() if isinstance(cell, Real) and hasattr(cell, "item") else cell
+
+
+def _split_header(rows: list[list[Any]], is_header: HeaderTest | None) -> tuple[list[str], int]:
+    """The headers, and the index of the first row under them. A table without any has only blank ones."""
+    texts = [[as_text(_clean(cell)) for cell in row] for row in rows[:_HEADER_ROWS]]
+    widths = [sum(map(bool, row)) for row in texts]
+    wordy = [k for k, row in enumerate(texts) if not _has_figures(row)]
+    if recognised := [k for k in wordy if is_header and is_header(texts[k])]:
+        at = max(recognised, key=widths.__getitem__)
+    else:
+        at = next(k for k, width in enumerate(widths) if width >= 0.6 * sorted(widths)[len(widths) // 2])
+        if at not in wordy:
+            return [""] * len(rows[0]), at
+    headers = [texts[at][0].lstrip("#% ") or texts[at][0], *texts[at][1:]]
+    if at - 1 in wordy and widths[at - 1] >= 2:  # a header of two rows, some of whose cells are merged
+        headers = [header or above for header, above in zip(headers, texts[at - 1], strict=True)]
+    below = texts[at + 1] if at + 1 in wordy else []
+    if sum(map(is_unit, below)) >= max(1, sum(map(bool, below)) / 2) and not any(map(is_number, below)):
+        units = [unit.strip("()[]") for unit in below]
+        return [f"{header} ({unit})" if unit else header for header, unit in zip(headers, units, strict=True)], at + 2
+    return headers, at + 1
+
+
+def _has_figures(row: list[str]) -> bool:
+    """Whether a row is data: it has a fraction, an angle, or mostly numbers. A header may have years in it."""
+    filled = [cell for cell in row if cell]
+    has_fraction = any(re.match(r"(?i)(point\W*|[nsew(]\s*)?[-+]?\d+([.,]\d\d|\s*°\s*\d)", cell) for cell in filled)
+    return has_fraction or (
+        sum(map(is_number, filled)) > 0.6 * len(filled) and sum(not is_number(cell) for cell in filled) < 2
+    )
+
+
+def _fit_lines(headers: list[str], rows: list[list[Any]], places: list[str], source: str) -> list[str]:
+    """Refuse lines with more cells than the header, since their cells may stand under the wrong names."""
+    width = len(headers)
+    if rows and all(row[0] == str(k) and len(row) > width and row[width] is not None for k, row in enumerate(rows, 1)):
+        if all(len(row) == width + 1 for row in rows) and not re.search(r"(?i)id|n[or]|name|#", headers[0]):
+            return ["", *headers]  # R numbers its rows in a column without a header
+    faults = [
+        f"{place}: it has more cells than the header has names. Put quotes around a cell with a separator in it, "
+        "such as a number with a decimal comma."
+        for place, row in zip(places, rows, strict=True)
+        if any(map(_clean, row[width:])) and any(map(is_number, row[width - 1 :])) and not str(row[0]).startswith("#")
+    ]
+    if faults:
+        raise InputError(list_faults(faults, source))
+    return headers
+
+
+def _unique(headers: list[str]) -> list[str]:
+    """A column whose header is blank or repeats an earlier one is known by its number."""
+    names: list[str] = []
+    for number, header in enumerate(headers, 1):
+        name = header or f"column {number}"
+        while name in names:
+            name = f"{name} ({number})"
+        names.append(name)
+    return names
