@@ -41,6 +41,9 @@ class _Branches(NamedTuple):
     def only(self, positions: np.ndarray) -> "_Branches":
         return _Branches(*(field[positions] for field in self))
 
+    def joined(self, others: "_Branches") -> "_Branches":
+        return self._make(np.append(ours, theirs) for ours, theirs in zip(self, others, strict=True))
+
 
 @dataclass
 class _Frame:
@@ -104,9 +107,7 @@ class _Search:
         curve = self.relaxation.below(depth)
         children = self._expand(frame, curve)
         while self._promising(frame) and len(children.costs) < self.widest and time.monotonic() < deadline:
-            children = self._pruned(
-                _Branches(*map(np.concatenate, zip(children, self._expand(frame, curve), strict=True)))
-            )
+            children = self._pruned(children.joined(self._expand(frame, curve)))
         self.stack.append(_Frame(children.only(np.argsort(-children.bounds, kind="stable"))))
 
     def _promising(self, frame: _Frame) -> bool:

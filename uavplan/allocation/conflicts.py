@@ -7,6 +7,7 @@ prove that no other node can help.
 
 import math
 import time
+from itertools import product
 
 import highspy
 import numpy as np
@@ -102,16 +103,20 @@ def _best_of_core(core: Model, start: Nodes | None, seconds: float) -> Outcome:
 
 
 def _greedy(model: Model, costs: sparse.csc_array, allowances: Floats, priced: Floats) -> Nodes | None:
-    """From the least costly picks, if they fit, give each owner in turn its best node at the prices that fits."""
+    """From the least costly picks, if they fit, give each owner in turn its best node that fits.
+
+    The first round judges by the priced gains, and the second spends what is left by the true ones.
+    """
     picks = best_of_each(-costs.sum(axis=0), model.owners, model.starts)
     slacks = allowances - costs[:, picks].sum(axis=1)
     if np.any(slacks < 0):
         return None
-    for owner in np.argsort(priced[picks] - np.maximum.reduceat(priced, model.starts), kind="stable"):
+    keenest_first = np.argsort(priced[picks] - np.maximum.reduceat(priced, model.starts), kind="stable")
+    for values, owner in product((priced, model.gains), keenest_first):
         clique = model.owner_cliques[owner]
         own = costs[:, clique[0] : clique[-1] + 1].toarray()
         changes = own - own[:, [picks[owner] - clique[0]]]
-        choice = np.where(np.all(changes <= slacks[:, None], axis=0), priced[clique], -math.inf).argmax()
+        choice = np.where(np.all(changes <= slacks[:, None], axis=0), values[clique], -math.inf).argmax()
         picks[owner] = clique[choice]
         slacks -= changes[:, choice]
     return picks
@@ -120,7 +125,7 @@ def _greedy(model: Model, costs: sparse.csc_array, allowances: Floats, priced: F
 def _relaxation_prices(model: Model, costs: sparse.csc_array, allowances: Floats, deadline: float) -> Floats:
     """The rows' prices in the linear relaxation, which takes in each owner's best node until none is new.
 
-    Any prices give a true bound, so running out of time does no harm.
+    Any prices give a true bound, so if time runs out those with the least bound so far will do.
     """
     owner_count, row_count = len(model.starts), len(allowances)
     gain_scale = working_scale(model.gains)
@@ -137,18 +142,21 @@ def _relaxation_prices(model: Model, costs: sparse.csc_array, allowances: Floats
 
     prices = np.zeros(row_count)
     taken = np.zeros(len(model.owners), dtype=bool)
-    while time.monotonic() < deadline:
-        best = best_of_each(model.gains - prices @ costs, model.owners, model.starts)
+    least_bound, best_prices = math.inf, prices
+    while True:
+        priced = model.gains - prices @ costs
+        best = best_of_each(priced, model.owners, model.starts)
+        if (bound := priced[best].sum() + prices @ allowances) < least_bound:
+            least_bound, best_prices = bound, prices
         new = best[~taken[best]]
-        if not len(new):
-            break
+        if not len(new) or time.monotonic() >= deadline:
+            return best_prices
         taken[new] = True
         _add_columns(highs, model.gains[new] * gain_scale, columns[:, new])
         run_until(highs, deadline)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            break
+            return best_prices
         prices = np.maximum(0.0, highs.getSolution().row_dual[:row_count]) * row_scales / gain_scale
-    return prices
 
 
 def _add_columns(highs: highspy.Highs, gains: Floats, columns: sparse.csc_array) -> None:

@@ -26,6 +26,7 @@ class _Horizons(Protocol):
 
 def write_figures(scenario: Scenario, folder: Path, seed: int = 0) -> list[Path]:
     """Run the experiments on `scenario`, and write figure-5.png to figure-10.png."""
+    folder.mkdir(parents=True, exist_ok=True)
 
     @cache
     def horizons(mean_energy: float, period: int) -> Tracking:
@@ -39,7 +40,6 @@ def write_figures(scenario: Scenario, folder: Path, seed: int = 0) -> list[Path]
         _horizon_summaries(horizons),
         _sensor_counts(scenario, seed),
     ]
-    folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"figure-{number}.png" for number in range(5, 11)]
     for figure, path in zip(figures, paths, strict=True):
         figure.savefig(path, dpi=120)

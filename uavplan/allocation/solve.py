@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 from uavplan.allocation.branch import branch_and_bound
@@ -88,6 +88,11 @@ def repair(options: Iterable[AnyOption], budget: float | None = None, **rules: U
 def solve(model: Model, deadline: float = math.inf) -> Outcome:
     """The best picks by `deadline`, by the fastest method that suits the model."""
     model = model.without_idle_rows()
+    if [row.name for row in model.rows[:2]] == ["budget", "goal"]:
+        # The demand is being minimised anyway, so the budget only judges the result.
+        outcome, least_gain = solve(replace(model, rows=model.rows[1:]), deadline), -model.rows[0].allowance
+        within = model.gain(outcome.picks) >= least_gain
+        return outcome if within else Outcome(None, outcome.bound, outcome.proven or outcome.bound < least_gain)
     if len(model.rows) > 1 or model.member_cliques:
         from uavplan.allocation.conflicts import solve_with_conflicts  # scipy is slow to import
 
