@@ -7,7 +7,7 @@ import heapq
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -43,6 +43,26 @@ def listed_sets(problem: Problem, node: int) -> list[SlotSet] | None:
     """
     hint = getattr(problem.reward, "slot_sets", None)
     return None if hint is None else hint(int(problem.serves[node]))
+
+
+def _before(start: float, until: float) -> float:
+    """The last time that is clear of `until` by more than rounding errors."""
+    return until - 4 * TOLERANCE * max(1.0, until, until - start)
+
+
+def flat_sets(problem: Problem, node: int) -> list[tuple[list[tuple[float, float]], float]]:
+    """Each listed slot set, as the first and last time for each visit, with its weight."""
+    sets = ([(start, _before(start, until)) for start, until in slots] for slots in listed_sets(problem, node) or ())
+    return [(windows, problem.worth(node, [sum(window) / 2 for window in windows])) for windows in sets]
+
+
+def flat_windows(problem: Problem, node: int) -> list[tuple[float, float, float]]:
+    """The node's window, cut where a listed slot starts or ends: each piece's first and last time, and its weight."""
+    opens, closes = float(problem.opens[node]), float(problem.closes[node])
+    edges = {edge for slots in listed_sets(problem, node) or () for edge in slots[0] if opens < edge <= closes}
+    starts = [opens, *sorted(edges)]
+    ends = [*(max(start, _before(start, until)) for start, until in pairwise(starts)), closes]
+    return [(start, end, problem.worth(node, [start])) for start, end in zip(starts, ends, strict=True)]
 
 
 def horizon(problem: Problem) -> float:

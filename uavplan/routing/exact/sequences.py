@@ -1,0 +1,161 @@
+"""The optimum on true times with revisits: list every set of routes, then time them, the most promising first."""
+
+import heapq
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import count, pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from uavplan.routing.bound.reach import Reach, widened
+from uavplan.routing.exact.incumbent import Incumbent, UnfinishedError, with_tolerance
+from uavplan.routing.exact.timing import Branch, Listed, Refills, Routes, Timing
+from uavplan.routing.problem import Problem
+from uavplan.routing.slots import flat_sets
+
+MOST_VISITS = 16
+MOST_PARTIAL_ROUTES = 400_000
+MOST_REFINEMENTS = 20_000
+
+
+def can_prove(problem: Problem, reach: Reach) -> bool:
+    """Whether `prove` can take on this problem. It may still find it too large."""
+    return int(reach.max_visits[1:].sum()) <= MOST_VISITS
+
+
+def prove(problem: Problem, reach: Reach, best: Incumbent) -> float:
+    """The greater of the optimum of `problem` and the reward of `best`, which is offered the schedules found."""
+    numbers = count()  # breaks ties in favour of the newest, which is the nearest to a schedule
+    queue: list[tuple[float, int, Branch]] = [
+        (-branch.bound, -next(numbers), branch) for branch in _Lister(problem, reach, best).all()
+    ]
+    heapq.heapify(queue)
+    reached = best.reward
+    for done in count():
+        if not queue or -queue[0][0] <= with_tolerance(reached):
+            break
+        if done == MOST_REFINEMENTS:
+            raise UnfinishedError(too_large=True, bound=-queue[0][0])
+        best.check_in("Timing routes", bound=-queue[0][0])
+        reward, parts = heapq.heappop(queue)[2].refine(best)
+        reached = max(reached, reward, best.reward)
+        for part in parts:
+            heapq.heappush(queue, (-part.bound, -next(numbers), part))
+    return reached
+
+
+class _Untimed(NamedTuple):
+    """Routes, before any choice of times."""
+
+    bound: float
+    problem: Problem
+    routes: Routes
+
+    def refine(self, best: Incumbent) -> tuple[float, Sequence[Branch]]:
+        """One part for each order in which different vehicles can reach the sensors that they share."""
+        timing, parts = Timing.of(self.problem, self.routes), list[Branch]()
+        flown = [(vehicle, node) for vehicle, route in self.routes for node in route]
+        by_sensor = defaultdict(list)
+        for visit, (vehicle, node) in enumerate(flown, 1):
+            by_sensor[int(self.problem.serves[node])].append((visit, vehicle))
+        for orders in product(*map(_interleavings, by_sensor.values())):
+            in_order = [(later, earlier, 0.0) for order in orders for earlier, later in pairwise(order)]
+            if ordered := timing and timing.within(in_order):
+                visits = dict(zip(by_sensor, orders, strict=True))
+                is_listed = self.problem.reward is not None
+                parts.append(Listed(ordered, list(visits.items())) if is_listed else Refills.of(ordered, visits))
+        return -math.inf, parts
+
+
+def _interleavings(visits: list[tuple[int, int]]) -> list[tuple[int, ...]]:
+    """Every order of pairs of a visit and its vehicle that keeps each vehicle's own order."""
+    vehicles = sorted({vehicle for _, vehicle in visits})
+    if len(vehicles) <= 1:
+        return [tuple(visit for visit, _ in visits)]
+    firsts = [next(pair for pair in visits if pair[1] == vehicle) for vehicle in vehicles]
+    return [(first[0], *rest) for first in firsts for rest in _interleavings([p for p in visits if p != first])]
+
+
+class _Lister:
+    """Lists the routes that can be flown if no download waits by choice, with a rough bound on each."""
+
+    def __init__(self, problem: Problem, reach: Reach, best: Incumbent) -> None:
+        self._problem, self._best, self._steps = problem, best, 0
+        self._nodes = np.flatnonzero(np.isin(problem.serves, reach.sensors)).tolist()
+        self._required = set(reach.sensors[reach.required[1:]].tolist())
+        self._time_limit, self._energy_limit = float(widened(problem.deadline)), float(widened(problem.energy_budget))
+        self._closes, self._home = widened(problem.closes), reach.time.after
+        self._visits: Counter[int] = Counter()
+        self._hopes: dict[int, float] = {}
+        ceilings = (reach.ceiling * reach.paid_visits)[1:]
+        if problem.reward is not None:
+            ceilings = np.array([max([0.0, *(weight for _, weight in flat_sets(problem, s))]) for s in reach.sensors])
+        self._ceilings = dict(zip(reach.sensors.tolist(), ceilings.tolist(), strict=True))
+
+    def all(self) -> Iterator[_Untimed]:
+        return self._next_vehicle((), 0)
+
+    def _next_vehicle(self, routes: Routes, vehicle: int) -> Iterator[_Untimed]:
+        """The earlier vehicles have landed for good."""
+        problem, bound = self._problem, math.fsum(self._hopes.values())
+        if bound > self._best.reward and len(self._hopes) >= problem.min_sensors and self._required <= {*self._hopes}:
+            yield _Untimed(bound, problem, routes)
+        if vehicle < problem.vehicles:
+            yield from self._fly_on(routes, vehicle, (), vehicle * problem.stagger, 0.0, problem.sorties)
+
+    def _fly_on(
+        self, routes: Routes, vehicle: int, route: tuple[int, ...], time: float, energy: float, batteries: int
+    ) -> Iterator[_Untimed]:
+        """The vehicle has flown `route` after `routes`, and can leave at `time`."""
+        self._count_step()
+        problem, here = self._problem, route[-1] if route else 0
+        deadline = self._time_limit - vehicle * problem.stagger
+
+        def leg(target: int) -> tuple[float, float] | None:
+            arrival, used = time + problem.travel_time[here, target], energy + problem.leg_energy(here, target)
+            fits = arrival <= deadline and used <= self._energy_limit and math.isfinite(arrival + used)
+            return (arrival, used) if fits else None
+
+        if (route or (problem.end != 0 and batteries < problem.sorties)) and leg(problem.end):
+            yield from self._next_vehicle((*routes, (vehicle, route)), vehicle + 1)
+        if route and batteries > 1 and (landed := leg(0)):
+            yield from self._fly_on(
+                (*routes, (vehicle, route)), vehicle, (), landed[0] + problem.swap, 0, batteries - 1
+            )
+        for node in self._nodes:
+            sensor = int(problem.serves[node])
+            if self._visits[sensor] == problem.max_visits[node] or not (arrived := leg(node)):
+                continue
+            start, service = max(arrived[0], problem.opens[node]), problem.service[node]
+            is_first = not route and batteries == problem.sorties
+            if start > self._closes[node] or start + self._home[sensor] > deadline:
+                continue
+            if (
+                is_first
+                and vehicle
+                and not problem.stagger
+                and node < next(r for v, r in routes if v == vehicle - 1)[0]
+            ):
+                continue  # the same routes are listed with the vehicles exchanged
+            hopes, self._hopes = self._hopes, self._hopes | {sensor: self._hope(sensor, start)}
+            self._visits[sensor] += 1
+            used = arrived[1] + problem.hover_power * service
+            yield from self._fly_on(routes, vehicle, (*route, node), start + service, used, batteries)
+            self._visits[sensor] -= 1
+            self._hopes = hopes
+
+    def _hope(self, sensor: int, start: float) -> float:
+        """The most that the sensor can earn, with one more visit no earlier than `start`."""
+        problem = self._problem
+        if problem.reward is not None:
+            return self._ceilings[sensor]
+        visit = problem.value[sensor] * 2.0 ** (-start / problem.half_life[sensor])
+        return min(self._ceilings[sensor], self._hopes.get(sensor, 0.0) + float(visit))
+
+    def _count_step(self) -> None:
+        self._steps += 1
+        if self._steps > MOST_PARTIAL_ROUTES:
+            raise UnfinishedError(too_large=True)
+        self._best.check_in("Listing routes")

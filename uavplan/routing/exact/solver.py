@@ -1,0 +1,168 @@
+"""Choose a proof that suits the problem, and fall back on the default solver's gap where none finishes."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from uavplan.errors import InfeasibleError, UavplanWarning
+from uavplan.routing import solvers
+from uavplan.routing.bound.knapsack import knapsack_bound
+from uavplan.routing.bound.reach import Reach
+from uavplan.routing.exact import sequences, slotted, subsets
+from uavplan.routing.exact.incumbent import Incumbent, UnfinishedError, with_tolerance
+from uavplan.routing.options import SolveOptions
+from uavplan.routing.problem import Problem
+from uavplan.routing.schedule import Schedule
+from uavplan.routing.slots import listed_sets
+
+MOST_NODES = 1000
+# Up to these sizes a proof is likely to finish, so it runs first. Past them it needs a good schedule to beat.
+EASY_SENSORS, EASY_VISITS = 16, 8
+SLOTTED_TIME_LIMIT_S = 5.0
+
+
+def exact(problem: Problem, options: SolveOptions) -> Schedule:
+    """The best schedule, `optimal` only if that is proved on true times; otherwise with a bound.
+
+    Raises
+    ------
+    InfeasibleError
+        If no schedule exists, or none was found.
+    """
+    best = Incumbent(problem, options)
+    if options.initial is not None:
+        best.offer_schedule(options.initial)
+    try:
+        stopped_by = _Run(best).solve()
+    except KeyboardInterrupt:
+        if best.schedule is None:
+            raise
+        stopped_by = "interrupt"
+    if schedule := best.result(stopped_by):
+        return schedule
+    raise InfeasibleError("No schedule meets the constraints.", proven=best.bound == -math.inf)
+
+
+class _Proof(NamedTuple):
+    """A problem without `hold_step`, and the method that finds its optimum."""
+
+    problem: Problem
+    reach: Reach
+    method: Callable[[Problem, Reach, Incumbent], float]
+    easy: bool
+
+    @classmethod
+    def of(cls, problem: Problem) -> "_Proof | None":
+        if problem.size > MOST_NODES:
+            return None
+        problem = problem.replace(relaxed=None, hold_step=0.0)  # rounding a wait up never helps
+        reach = Reach(problem.for_bound())
+        if reach.impossible:
+            return cls(problem, reach, lambda *_: -math.inf, easy=True)
+        if problem.reward is not None and any(listed_sets(problem, sensor) is None for sensor in reach.sensors):
+            return None
+        if subsets.can_prove(problem, reach):
+            return cls(problem, reach, subsets.prove, len(reach.sensors) <= EASY_SENSORS)
+        if sequences.can_prove(problem, reach):
+            return cls(problem, reach, sequences.prove, int(reach.max_visits[1:].sum()) <= EASY_VISITS)
+        return None
+
+
+class _Run:
+    """The stages of one solve."""
+
+    def __init__(self, best: Incumbent) -> None:
+        self._best, self._problem = best, best.problem
+        self._stopped_by, self._too_large = "proof", False
+
+    def solve(self) -> str:
+        """Returns why it stopped."""
+        best = self._best
+        with best.compiling():
+            knapsack_bound(Reach(Problem(np.ones((3, 3)), 1.0, 3.0)))
+        proof = _Proof.of(self._problem)
+        if proof is not None and proof.easy:
+            self._estimate()
+            if not self._prove(proof, share=0.8):
+                self._search(share=1.0)
+        else:
+            self._search(share=1.0 if proof is None else 0.5)
+            if proof is not None and not best.close_enough:
+                self._prove(proof, share=1.0)
+        if best.close_enough:
+            return "proof" if best.optimal else "gap"
+        if proof is None or self._too_large:
+            warnings.warn(_why_unproved(self._problem), UavplanWarning, stacklevel=4)
+        return self._stopped_by
+
+    def _estimate(self) -> None:
+        """A bound to report until the proof is done, and the multipliers that go with it."""
+        if self._problem.reward is None:
+            estimate = knapsack_bound(Reach(self._problem.for_bound()))
+            self._best.multipliers = estimate.multipliers
+            self._best.tighten(estimate.bound)
+
+    def _prove(self, proof: _Proof, share: float) -> bool:
+        """Returns whether a search could add nothing."""
+        best, relaxed = self._best, self._problem.relaxed
+        best.allot(share)
+        try:
+            optimum = self._optimum(proof, bounds=relaxed is None)
+            if relaxed is not None and not best.close_enough and (wider := _Proof.of(relaxed)):
+                self._optimum(wider, bounds=True)
+        except UnfinishedError as unfinished:
+            self._too_large = unfinished.too_large
+            if not unfinished.too_large:
+                self._stopped_by = "time"
+            return best.close_enough
+        return optimum <= with_tolerance(best.reward)
+
+    def _optimum(self, proof: _Proof, bounds: bool) -> float:
+        """Run a proof. `bounds` says whether its problem covers every schedule."""
+        bound = math.inf
+        try:
+            bound = proof.method(proof.problem, proof.reach, self._best)
+        except UnfinishedError as unfinished:
+            bound = unfinished.bound
+            raise
+        finally:
+            if bounds:
+                self._best.tighten(bound)
+        return bound
+
+    def _search(self, share: float) -> None:
+        """Take a schedule and a bound from the default solver. For a reward function it starts from G'."""
+        best = self._best
+        if self._problem.reward is not None:
+            seconds = best.allot(share / 3)
+            slotted.offer_heaviest_tour(best, SLOTTED_TIME_LIMIT_S if seconds is None else seconds)
+        seconds = best.allot(share)
+        try:
+            with best.compiling(seconds):
+                found = solvers.lagrangian(
+                    self._problem, replace(best.options, time_limit=seconds, initial=best.schedule)
+                )
+        except InfeasibleError as error:
+            if error.proven:
+                best.tighten(-math.inf)
+            return
+        best.offer_schedule(found)
+        best.multipliers = found.multipliers
+        if found.upper_bound is not None:
+            best.tighten(found.upper_bound, found.bound_note)
+        if found.stopped_by == "interrupt":
+            raise KeyboardInterrupt
+        if self._stopped_by == "proof":
+            self._stopped_by = found.stopped_by
+
+
+def _why_unproved(problem: Problem) -> str:
+    if problem.reward is not None and not hasattr(problem.reward, "slot_sets"):
+        reason = "cannot prove a plan best under a reward function that may change at any moment"
+    else:
+        reason = f"proves up to about {EASY_SENSORS} sensors, or {EASY_VISITS} visits with revisits, and this is more"
+    return f"The exact solver {reason}. The plan is the best that was found."
