@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from uavplan.cli.options import Formats, check_folder
-from uavplan.cli.terminal import out, plain
+from uavplan.cli.terminal import print_section
 from uavplan.errors import InputError
 
 
@@ -25,8 +25,9 @@ def command(
     plan = FlightPlan.read(plan_file)
     folder = folder or _own_folder(plan_file)
     check_folder(folder)
-    for path in export(plan, folder, names):
-        out.print(plain(path))
+    files = export(plan, folder, names)
+    print_section("Notes", plan.notes)
+    print_section("Files", map(str, files))
 
 
 def _own_folder(plan_file: Path) -> Path:

@@ -54,9 +54,9 @@ def _coarsen(ring: Corners, allowed: Allowed, largest_step: float) -> Corners | 
     """`ring` less about a tenth of its vertices, by the steps that add the least area; None if there is no step."""
     triangles, is_dent = _steps(ring)
     areas = np.abs(_cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])) / 2
-    steps = np.flatnonzero(areas <= largest_step)
-    steps = steps[allowed(shapely.polygons(triangles[steps]))]
-    steps = _apart(steps[np.argsort(areas[steps], kind="stable")].tolist(), len(ring))
+    small = np.flatnonzero(areas <= largest_step)
+    possible = small[allowed(shapely.polygons(triangles[small]))]
+    steps = _apart(possible[np.argsort(areas[possible], kind="stable")].tolist(), len(ring))
     size = max(1, len(ring) // 10)
     for start in range(0, len(steps), size):
         if (coarser := _take(ring, steps[start : start + size], triangles[:, 1], is_dent)) is not None:

@@ -41,10 +41,9 @@ def export(plan: FlightPlan, folder: str | Path, formats: Iterable[str] | str | 
     asked = resolve_formats(formats)
     names = [name for name in asked if name != ALL]
     if ALL in asked:
-        names += [name for name in plugins.names("exporters") if name not in names]
+        names = list(dict.fromkeys([*DEFAULT_FORMATS, *names, *plugins.names("exporters")]))
     with OutputFolder(Path(folder)) as output:
-        plan_text = plan.to_json()
-        output.add([write_text(output.new_draft() / PLAN_FILE, plan_text)])
+        output.add([write_text(output.new_draft() / PLAN_FILE, plan.to_json())])
         for name in names:
             try:
                 output.add(plugins.load("exporters", name)(plan, output.new_draft()))

@@ -56,9 +56,10 @@ def warn_of_extra_stops(plan: FlightPlan, app: str, written: list[list[Stop]]) -
         extra = max(extra, corners - timed)
     if extra:
         each_s = vehicle.speed_mps / vehicle.accel_mps2 + vehicle.accel_mps2 / vehicle.jerk_mps3
+        remedy = "" if vehicle.autopilot == "dji" else ', or plan again with vehicle.autopilot = "dji"'
         warnings.warn(
             f"With {app} the aircraft stops at every waypoint, and the plan flies through up to {extra} of them in a "
-            f"sortie. Allow about {extra * each_s:.0f} s more, and the battery for it.",
+            f"sortie. Allow about {extra * each_s:.0f} s more, and the battery for it{remedy}.",
             UavplanWarning,
             stacklevel=1,
         )

@@ -35,7 +35,8 @@ def write_table(path: Path, rows: Iterable[Iterable[object]]) -> Path:
     """Write a CSV file for spreadsheets. Users' text in `rows` must have been made `inert`."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
-    return write_text(path, _BYTE_ORDER_MARK + text.getvalue())
+    table = text.getvalue()
+    return write_text(path, table if table.isascii() else _BYTE_ORDER_MARK + table)
 
 
 def decimal(number: float, places: int = 2) -> str:

@@ -2,7 +2,8 @@
 
 import json
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from geopandas import GeoDataFrame
@@ -10,6 +11,8 @@ from geopandas import GeoDataFrame
 from uavplan import plugins
 from uavplan.errors import InputError, UavplanWarning
 from uavplan.extent import LonLat
+from uavplan.inputs.files import read_file_text
+from uavplan.inputs.tables import read_with_plugin
 from uavplan.inputs.zones.geozones import is_geozones, parse_geozones
 from uavplan.inputs.zones.nearby import nearby_zones
 from uavplan.inputs.zones.openair import is_openair, parse_openair
@@ -17,7 +20,6 @@ from uavplan.inputs.zones.vector import zones_of_frame
 from uavplan.validation import show
 from uavplan.zone import Zone
 
-_BINARY_OR_XML = ("gpkg", "shp", "zip", "kml", "kmz", "gpx", "xlsx", "ods")
 _MOST_NOTES_SHOWN = 10
 
 
@@ -37,39 +39,42 @@ def read_zones(paths: Iterable[str | Path], near: Sequence[LonLat]) -> tuple[Zon
 
 def _read_file(path: Path) -> list[Zone]:
     kind = path.suffix.lower().removeprefix(".")
-    text = "" if kind in _BINARY_OR_XML else path.read_bytes().decode("utf-8-sig", "replace")
-    try:
+    has_reader = kind != "txt" and any(path.name.lower().endswith(f".{name}") for name in plugins.names("readers"))
+    text = "" if has_reader and kind not in ("json", "geojson") else read_file_text(path)
+    with _naming(path):
         if text.lstrip().startswith(("{", "[")):
-            document = _json(text)
-            if is_geozones(document):
+            if is_geozones(document := _json(text)):
                 return parse_geozones(document)
         elif is_openair(text):
             return parse_openair(text)
-        return zones_of_frame(_features(path, kind), path.name)
+    frame = read_with_plugin(path) if has_reader else None
+    with _naming(path):
+        if not isinstance(frame, GeoDataFrame):
+            raise InputError(
+                "this is no zone file that uavplan knows. Give OpenAir, ED-269, ED-318, or a GIS file such as "
+                "GeoJSON (named .geojson), GeoPackage, a shapefile (its .shp) or KML."
+            )
+        return zones_of_frame(frame, path.name)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
-        if path.name in str(error):
-            raise
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path.name}: {error}") from None
 
 
 def _json(text: str) -> object:
     try:
         return json.loads(text, strict=False)
     except json.JSONDecodeError as error:
+        if error.msg == "Extra data" and '"extent"' not in text:
+            return None  # a feature a line, which the GeoJSON reader takes
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: the JSON is damaged or cut short. Correct it, or get the file again.") from None
     except (ValueError, RecursionError):
         raise InputError("its JSON is nested too deeply, or holds a number that is too long.") from None
-
-
-def _features(path: Path, kind: str) -> GeoDataFrame:
-    frame = plugins.load("readers", kind)(path) if kind in plugins.names("readers") else None
-    if not isinstance(frame, GeoDataFrame):
-        raise InputError(
-            "this is no zone file that uavplan knows. Give OpenAir, ED-269, ED-318, or a GIS file such as GeoJSON, "
-            "GeoPackage, a shapefile or KML."
-        )
-    return frame
 
 
 def _report(path: Path, count: int, kept: list[Zone]) -> None:

@@ -11,6 +11,7 @@ Reference = Literal["ground", "sea", "pressure", "ellipsoid"]
 
 # How far a height may differ from the same figure above the sea: with the weather, or with the geoid.
 _DOUBT_M = {"pressure": 300.0, "ellipsoid": 110.0}
+MISSING = "(missing)"  # the value of a limit that the format asks for and the file lacks
 _NO_CEILING_FROM = 99_999  # publishers write nines for "unlimited"
 
 _UNITS_M = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0)
@@ -59,8 +60,7 @@ def vertical_limits(floor: Limit, ceiling: Limit) -> dict[str, Any]:
         try:
             height = _height(limit, is_floor=outward < 0)
         except ValueError:
-            written = " ".join(str(part) for part in (limit.value, limit.unit, limit.reference) if _text(part))
-            doubts.append(f"its {side} {show(written)} cannot be read, so it is taken to block {fallback}")
+            doubts.append(f"its {side} {_fault(limit)}, so it is taken to block {fallback}")
             continue
         if height:
             datum: Datum = "ground" if height.reference == "ground" else "sea"
@@ -69,6 +69,14 @@ def vertical_limits(floor: Limit, ceiling: Limit) -> dict[str, Any]:
     if "ceiling_m" in keys and (keys["ceiling_m"] == 0 or (same_datum and keys["ceiling_m"] <= keys.get("floor_m", 0))):
         return {"note": "its ceiling is not above its floor, so it is taken to block at every height"}
     return keys | {"note": "; ".join(doubts)}
+
+
+def _fault(limit: Limit) -> str:
+    if limit.value == MISSING:
+        return "is missing"
+    is_bare = re.fullmatch(r"[-.0-9]+", _text(limit.value))
+    written = " ".join(str(part) for part in (limit if is_bare else limit[:1]) if _text(part))
+    return f"{show(written)} cannot be read" + (" without a unit" if is_bare and not limit.unit else "")
 
 
 def _height(limit: Limit, is_floor: bool) -> Height | None:
@@ -85,11 +93,11 @@ def _height(limit: Limit, is_floor: bool) -> Height | None:
     if (is_floor and number == 0) or (not is_floor and number >= _NO_CEILING_FROM):
         return None
     words = [*filter(None, [match["level"]]), *_GLUED.sub(r"\1 \2", match["words"] or "").split()]
-    units = {_UNITS_M[word] for word in words if word in _UNITS_M} or {_UNITS_M.get(_text(limit.unit))}
+    units = {_UNITS_M[word] for word in words if word in _UNITS_M}
     references = {_REFERENCES[word] for word in words if word in _REFERENCES}
     if len(units) > 1 or len(references) > 1 or not all(is_unit(word) or is_reference(word) for word in words):
         raise ValueError(text)
-    unit_m = units.pop()
+    unit_m = units.pop() if units else _UNITS_M.get(_text(limit.unit))
     if unit_m is None or abs(number) >= _NO_CEILING_FROM:
         raise ValueError(text)
     return Height(number * unit_m, references.pop() if references else _reference(limit, unit_m, is_floor))

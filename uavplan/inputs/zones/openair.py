@@ -9,7 +9,7 @@ import shapely
 from uavplan.errors import InputError
 from uavplan.extent import LonLat
 from uavplan.globe import GEOD
-from uavplan.inputs.zones.heights import Limit, vertical_limits
+from uavplan.inputs.zones.heights import MISSING, Limit, vertical_limits
 from uavplan.inputs.zones.shapes import MAX_RADIUS_M, Points, arc, around, circle, ring_shape, widened
 from uavplan.validation import show
 from uavplan.zone import Zone
@@ -20,24 +20,23 @@ _NUMBER = r"[0-9]+(?:\.[0-9]*)?|\.[0-9]+"
 _ANGLE = rf"((?:[0-9]{{1,3}}\s*:\s*){{0,2}}(?:{_NUMBER}))"
 _POINT = rf"{_ANGLE}\s*([NS])[\s,]*{_ANGLE}\s*([EW])"
 _RECORD = re.compile(r"(V|[A-Z]{2})(?:\s+(.*)|(?<=^D[PBACY])([0-9].*))?", re.IGNORECASE)
-_FIRST_RECORD = re.compile(r"^\s*AC\s+\S", re.IGNORECASE | re.MULTILINE)
-_LINE_END = re.compile(r"\r\n|\r|\n")
+_FIRST_RECORD = re.compile(r"^[^\S\n]*AC[^\S\n]+\S", re.IGNORECASE | re.MULTILINE)
 
 _UNCONTROLLED = {"G", "UNC", "UNCLASSIFIED", "W", "GSEC", "FIR"}
 _INFORMATIVE = {"GSEC", "W", "FIR", "UIR", "FIS", "ACCSEC", "VFRSEC"}
-_NAMED_AS_RESTRICTED = re.compile(r"\b(M?ATZ|CTR|FRZ|[HT]TZ|TIZ|RMZ|TMZ)\b", re.IGNORECASE)
+_NAMED_AS_RESTRICTED = re.compile(r"\b(M?ATZ|CTR|FRZ|HTZ|TIZ|RMZ|TMZ)\b", re.IGNORECASE)
 
 
 def is_openair(text: str) -> bool:
-    return _FIRST_RECORD.search(_LINE_END.sub("\n", text)) is not None
+    return _FIRST_RECORD.search(text) is not None
 
 
 def parse_openair(text: str) -> list[Zone]:
     """Every airspace of `text`, with its shape as written. A line that cannot be read raises `InputError`."""
     blocks: list[_Airspace] = []
     is_terrain = False
-    for number, line in enumerate(_LINE_END.split(text), 1):
-        line = line.strip(" \t\ufeff\xa0\x1a")
+    for number, line in enumerate(text.split("\n"), 1):
+        line = line.replace("\ufeff", "").strip()  # files that were joined keep their byte-order marks
         if not line or line.startswith(("*", "#")):
             continue
         record = _RECORD.fullmatch(line)
@@ -124,7 +123,7 @@ class _Airspace:
     def zone(self) -> Zone:
         name = " ".join(self.words.get("AN", "").split()) or f"airspace at line {self.line}"
         shapes = self._shapes(f"line {self.line}: the airspace {show(name)}")
-        keys = vertical_limits(*(Limit(self.words.get(kind) or "(missing)", "ft", "AMSL") for kind in ("AL", "AH")))
+        keys = vertical_limits(*(Limit(self.words.get(kind) or MISSING, "ft", "AMSL") for kind in ("AL", "AH")))
         return Zone(name, shapely.GeometryCollection(shapes), restricts=self._restricts(name), **keys)
 
     def _shapes(self, place: str) -> list[shapely.Geometry]:
@@ -157,13 +156,14 @@ def _points(text: str, count: int) -> list[LonLat]:
     match = re.fullmatch(r"[\s,]*".join([_POINT] * count) + r"[\s,;]*", text.upper())
     if match is None:
         raise InputError(f"expected {'a position' if count == 1 else 'two positions'} such as 47:35:24 N 007:31:45 E")
-    parts = match.groups()
-    return [(_angle(*parts[k + 2 : k + 4], 180), _angle(*parts[k : k + 2], 90)) for k in range(0, len(parts), 4)]
+    angles = [_angle(match[k], match[k + 1]) for k in range(1, 4 * count, 2)]
+    return list(zip(angles[1::2], angles[::2], strict=True))
 
 
-def _angle(text: str, side: str, most_deg: float) -> float:
+def _angle(text: str, side: str) -> float:
     parts = [float(part) for part in text.split(":")]
     angle = sum(part / 60**place for place, part in enumerate(parts))
+    most_deg = 90 if side in "NS" else 180
     if angle > most_deg or any(part > 60 for part in parts[1:]):  # rounding leaves 60 seconds in real files
         raise InputError(f"{text} {side} is out of range")
     return -angle if side in "SW" else angle

@@ -21,6 +21,7 @@ _STRAIGHT_WITHIN_M = 0.05
 _LONGEST_EDGE_M = 2000.0  # any longer, and it would bend in a projection centred far from it
 _ARC_WITHIN_M = 1.0
 _WIDEST_ARC_STEP_DEG = 10.0
+_COLLAPSED_DEG2 = 1e-13  # about ten square centimetres
 
 
 class Plane:
@@ -39,8 +40,8 @@ class Plane:
 
 def around(centre: LonLat, bearings_deg: Points, away_m: Points | float) -> Points:
     """The points at those bearings and distances from `centre`."""
-    lons, lats, _ = GEOD.fwd(*(np.array(column) for column in np.broadcast_arrays(*centre, bearings_deg, away_m)))
-    return np.column_stack([lons, lats])
+    lons, lats, bearings_deg, away_m = np.array(np.broadcast_arrays(*centre, bearings_deg, away_m))
+    return np.column_stack(GEOD.fwd(lons, lats, bearings_deg, away_m)[:2])
 
 
 def arc(centre: LonLat, radii_m: tuple[float, float], start_deg: float, sweep_deg: float) -> tuple[Points, Points]:
@@ -106,20 +107,25 @@ def valid_area(shape: shapely.Geometry, window: shapely.Polygon) -> shapely.Geom
         turns = range(math.ceil((window.bounds[0] - east) / 360), math.floor((window.bounds[2] - west) / 360) + 1)
         for turn in turns:
             turned = _repaired(translate(area, 360 * turn)) if turn else area
-            pieces += polygons(turned if window.covers(turned) else _cut(turned, window))
+            pieces += polygons(turned) if window.covers(turned) else _cut(turned, window)
     return pieces[0] if len(pieces) == 1 else shapely.union_all(pieces)
 
 
-def _cut(area: shapely.Geometry, window: shapely.Polygon) -> shapely.Geometry:
-    return area.intersection(window).segmentize(_LONGEST_EDGE_M / 111_000)
+def _cut(area: shapely.Geometry, window: shapely.Polygon) -> list[shapely.Polygon]:
+    pieces = []
+    for part in polygons(area.intersection(window)):
+        shell, *holes = (_densified(shapely.get_coordinates(ring)) for ring in shapely.get_rings(part))
+        pieces += polygons(_repaired(shapely.Polygon(shell, holes)))
+    return pieces
 
 
 def _areas(part: shapely.Geometry) -> list[shapely.Geometry]:
     if not isinstance(part, shapely.Polygon):
         return [area for polygon in widened(part, LINE_REACH_M) for area in _areas(polygon)]
-    area = shapely.union_all(_ring_areas(part.exterior))
-    if area.is_empty or (not part.is_valid and part.convex_hull.area < 1e-14):  # it has collapsed to a line or a point
-        return _areas(shapely.LineString(part.exterior))
+    readings = _ring_areas(part.exterior)
+    area = readings[0] if len(readings) == 1 else shapely.union_all(readings)
+    if readings[0].area < _COLLAPSED_DEG2:  # it is really a line or a point
+        return [area, *_areas(shapely.LineString(part.exterior))]
     holes, strays = [], []
     for ring in part.interiors:
         readings = _ring_areas(ring)
@@ -137,13 +143,13 @@ def _ring_areas(ring: shapely.LinearRing) -> list[shapely.Geometry]:
     """The area within `ring`, by each reading of its edges."""
     points = shapely.get_coordinates(ring)
     if np.ptp(points[:, 1]) > 90 or (np.abs(points[:, 0]) == 180).all():  # a mask, or a band, round the world
-        return [_repaired(shapely.Polygon(_densified(points, along_geodesics=False)))]
+        return [_repaired(shapely.Polygon(_densified(points)))]
     areas = []
     for line in _readings(_unwrapped(points)):
         if abs(line[-1, 0] - line[0, 0]) > 180:  # it goes round a pole
             pole = math.copysign(90, line[:, 1].mean())
             closing = np.array([line[-1], (line[-1, 0], pole), (line[0, 0], pole), line[0]])
-            line = np.vstack([line, _densified(closing, along_geodesics=False)[1:]])
+            line = np.vstack([line, _densified(closing)[1:]])
         areas.append(_repaired(shapely.Polygon(line)))
     return areas
 
@@ -160,16 +166,16 @@ def _unwrapped(points: Points) -> Points:
 
 def _readings(points: Points) -> list[Points]:
     """The line with short edges. Files do not say if a long edge is straight in degrees or on the ground: both."""
-    in_degrees = _densified(points, along_geodesics=False)
+    in_degrees = _densified(points)
     return [points] if len(in_degrees) == len(points) else [in_degrees, _densified(points, along_geodesics=True)]
 
 
-def _densified(points: Points, along_geodesics: bool) -> Points:
+def _densified(points: Points, along_geodesics: bool = False) -> Points:
     """`points`, with edges halved until the two readings of each agree."""
     while True:
         starts, in_degrees = points[:-1], (points[:-1] + points[1:]) / 2
         bearing, _, length_m = GEOD.inv(*starts.T, *points[1:].T)
-        on_ground = np.column_stack(GEOD.fwd(*starts.T, bearing, length_m / 2)[:2])
+        on_ground = np.column_stack(GEOD.fwd(starts[:, 0], starts[:, 1], bearing, length_m / 2)[:2])
         apart_m = GEOD.inv(*in_degrees.T, *on_ground.T)[2]
         long = np.flatnonzero((apart_m > _STRAIGHT_WITHIN_M) | (length_m > _LONGEST_EDGE_M))
         if not len(long):
