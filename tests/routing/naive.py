@@ -62,7 +62,9 @@ def tiny_problem(seed, *, having=(), without=(), sensors=None):
     """A problem small enough to enumerate, with the features in `having`, none in `without`, and others by chance."""
     has = features_of(seed, having=having, without=without)
     rng = np.random.default_rng(seed)
-    count = sensors or int(rng.integers(1, 4) if has & {"revisits", "function"} else rng.integers(2, 6))
+    waits = bool(has & {"revisits", "function"})  # trying the times multiplies the work of `optimum`
+    count = int(rng.integers(1, 4) if waits else rng.integers(2, 6))
+    count = sensors or (min(count, 2) if waits and has & {"vehicles", "sorties"} else count)
     own = 1 + count + ("end" in has)
     serves = [*range(own), *(rng.integers(1, count + 1, 2 if count > 3 else 1) if "serves" in has else ())]
     size = len(serves)
@@ -80,7 +82,7 @@ def tiny_problem(seed, *, having=(), without=(), sensors=None):
         "service": draw(0, 3, 0.3 if "zero_service" in has else 1),
         "serves": np.array(serves),
         "end": count + 1 if "end" in has else 0,
-        "vehicles": int(rng.integers(2, 4)) if "vehicles" in has else 1,
+        "vehicles": int(rng.integers(2, 4 - waits)) if "vehicles" in has else 1,
         "stagger": float(rng.integers(1, 4)) if "stagger" in has else 0.0,
         "hold_step": float(rng.choice([0.5, 1, 2])) if "hold_step" in has else 0.0,
         "min_sensors": int(rng.integers(1, count + 1)) if "min_sensors" in has else 0,
@@ -94,7 +96,7 @@ def tiny_problem(seed, *, having=(), without=(), sensors=None):
         keys["half_life"] = draw(4, 40, 0.8, math.inf)
     if "revisits" in has:
         keys["max_visits"] = np.ones(size)
-        np.add.at(keys["max_visits"], rng.integers(1, count + 1, 2), 1)
+        np.add.at(keys["max_visits"], rng.integers(1, count + 1, 1 if has & {"vehicles", "function"} else 2), 1)
         keys["fill_time"] = draw(2, 25, 0.85, math.inf)
     if "energy" in has:
         legs = _legs(rng, size, has) if "non_metric" in has else travel * rng.choice([0.5, 1.0, 1.5])
@@ -102,7 +104,7 @@ def tiny_problem(seed, *, having=(), without=(), sensors=None):
         keys["hover_power"] = float(rng.choice([0, 0.5, 1, 1, 2]))
         keys["energy_budget"] = float(rng.integers(8, 32))
     if "sorties" in has:
-        keys["sorties"], keys["swap"] = int(rng.integers(2, 4)), float(rng.integers(0, 4))
+        keys["sorties"], keys["swap"] = int(rng.integers(2, 4 - waits)), float(rng.integers(0, 4))
     if "function" in has:
         keys["reward"] = _reward_function(rng, keys["value"], horizon)
     return Problem(**keys)

@@ -8,12 +8,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from uavplan.progress import Progress
+from uavplan.routing.budget import within_gap
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
 from uavplan.routing.schedule import Prices, Schedule, Step
 
 #: A reward this close to the bound, as a share of it, is optimal.
 PROOF_TOLERANCE = 1e-8
+DEFAULT_PROOF_S = 30.0
 REPORT_EVERY_S = 0.1
 
 
@@ -65,8 +67,7 @@ class Incumbent:
     @property
     def close_enough(self) -> bool:
         """Whether the gap is closed, or as small as was asked."""
-        asked = self.options.gap / 100 * abs(self.bound)
-        return self.optimal or (0 < asked < math.inf and self.bound - self.reward <= asked)
+        return self.optimal or within_gap(self.reward, self.bound, self.options.gap)
 
     def offer(self, sorties: Sequence[Sortie]) -> None:
         """Keep these sorties if they can be flown, and earn more than the best so far."""
@@ -110,9 +111,10 @@ class Incumbent:
 
     def allot(self, share: float) -> float | None:
         """Give the next stage this share of the time that is left. Returns its seconds, or None for no limit."""
-        if self.options.time_limit is None:
-            return None
         now = time.monotonic()
+        if self.options.time_limit is None:
+            self._stage_ends = now + (DEFAULT_PROOF_S if self.options.iterations is None else math.inf)
+            return None
         seconds = share * max(0.0, self._ends - now)
         self._stage_ends = now + seconds
         return seconds

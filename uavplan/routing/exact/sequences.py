@@ -17,7 +17,7 @@ from uavplan.routing.slots import flat_sets
 
 MOST_VISITS = 16
 MOST_PARTIAL_ROUTES = 400_000
-MOST_REFINEMENTS = 20_000
+MOST_REFINEMENTS = 5000
 
 
 def can_prove(problem: Problem, reach: Reach) -> bool:

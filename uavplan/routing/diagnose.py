@@ -1,0 +1,277 @@
+"""Why no schedule meets the constraints, and what would do instead.
+
+Only required sensors and `min_sensors` can make a problem infeasible, since staying on the ground breaks nothing else.
+An error is `proven` only on the word of a shortest path, a bound or the exact solver. A remedy that is called enough
+has been flown in a variant of the problem.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uavplan import plugins
+from uavplan.errors import InfeasibleError
+from uavplan.progress import Progress
+from uavplan.routing.bound.knapsack import knapsack_bound
+from uavplan.routing.bound.reach import Reach, widened
+from uavplan.routing.options import SolveOptions
+from uavplan.routing.problem import Problem
+from uavplan.routing.schedule import Schedule
+
+LEAST_SECONDS = 1.0
+MOST_SENSORS_FOR_A_PROOF = 11
+MOST_NAMED = 5
+BISECTIONS = 5
+TRIAL_SHARE = 1 / 20  # of the time, for one variant
+
+
+def refuse_if_impossible(problem: Problem) -> None:
+    """Raise a proven `InfeasibleError` if shortest paths or a quick bound rule out every schedule."""
+    if not problem.min_sensors and not problem.required.any():
+        return
+    if reasons := _out_of_reach(problem):
+        raise InfeasibleError(reasons, proven=True)
+    for counted, asked in ((_required, problem.required[problem.sensors].sum()), (_every, problem.min_sensors)):
+        if asked and _whole(knapsack_bound(Reach(_counting(problem, counted).for_bound())).bound) < asked:
+            raise explain(problem, SolveOptions(), proven=True)
+
+
+def explain(problem: Problem, options: SolveOptions, proven: bool) -> InfeasibleError:
+    """The error for a problem that a solver found no schedule for. `proven` says whether it showed that none exists.
+
+    Variants of the problem are searched for about a third of the time limit, or one second if that is longer.
+    """
+    if reasons := _out_of_reach(problem):
+        return InfeasibleError(reasons, proven=True)
+    trials = _Trials(problem, options)
+    shortfall = _required_shortfall(problem, trials) or _count_shortfall(problem, trials)
+    if shortfall is None:
+        cause = "No plan can meet" if proven else "The search found no plan that meets"
+        return InfeasibleError(f"{cause} every constraint at once. {_advice(proven)}", proven)
+    proven = proven or shortfall.proven
+    sentences = [shortfall.finding, *_remedies(shortfall, trials)]
+    return InfeasibleError(" ".join(sentences if proven else [*sentences, _advice(proven)]), proven)
+
+
+def _advice(proven: bool) -> str:
+    return "Ask for fewer sensors." if proven else "A plan may still exist: a longer time limit could find it."
+
+
+def _out_of_reach(problem: Problem) -> str:
+    """A line for each required sensor that no sortie can visit, even alone."""
+    if not problem.required.any():
+        return ""
+    reach = Reach(problem.for_bound())
+    lost = np.setdiff1d(problem.sensors[problem.required[problem.sensors]], reach.sensors)
+    lines = [f"Required {_named(problem, [node])} {_why_lost(problem, reach, node)}." for node in lost[:MOST_NAMED]]
+    if len(lost) > MOST_NAMED:
+        lines.append(f"Also out of reach: {_named(problem, lost[MOST_NAMED:].tolist())}.")
+    return "\n".join(lines)
+
+
+def _why_lost(problem: Problem, reach: Reach, node: int) -> str:
+    start = reach.time.before[node]
+    duration, energy = start + reach.time.after[node], reach.energy.before[node] + reach.energy.after[node]
+    if math.isinf(duration + energy):
+        return "cannot be visited: no leg leads there and back"
+    if start > widened(problem.closes[node]):
+        closes, earliest = _time(problem, problem.closes[node], math.floor), _time(problem, start)
+        return f"cannot be reached before it closes: it closes at {closes}, and the earliest arrival is at {earliest}"
+    needs = []
+    if not reach.time.fits()[node]:
+        needs.append(f"a deadline of at least {_time(problem, duration)} ({_now(problem, 'deadline')})")
+    if not reach.energy.fits()[node]:
+        needs.append(f"usable energy of at least {_energy(problem, energy)} ({_now(problem, 'energy_budget')})")
+    return f"needs {' and '.join(needs)}, even on a flight of its own"
+
+
+class _Shortfall(NamedTuple):
+    """Constraints that were not met: what was found, and a problem that has only them."""
+
+    finding: str
+    proven: bool
+    problem: Problem
+
+
+def _required_shortfall(problem: Problem, trials: "_Trials") -> _Shortfall | None:
+    required = problem.sensors[problem.required[problem.sensors]].tolist()
+    if not required:
+        return None
+    variant = _counting(problem, _required)
+    found, most = trials.most(variant, 0.15 if problem.min_sensors else 0.3)
+    visited = found.visit_times(variant) if found else {}
+    missed = [node for node in required if node not in visited]
+    if not missed:
+        return None
+    fit, proven = len(required) - len(missed), most < len(required)
+    counted = f"At most {fit}" if most == fit else f"The best plan found has {fit}"
+    finding = f"{counted} of the {len(required)} required sensors{' fit' * (most == fit)}"
+    finding += f". Leaving out {_named(problem, missed)} makes room for the rest."
+    return _Shortfall(finding, proven, variant.replace(required=problem.required, min_sensors=problem.min_sensors))
+
+
+def _count_shortfall(problem: Problem, trials: "_Trials") -> _Shortfall | None:
+    asked = problem.min_sensors
+    if not asked:
+        return None
+    variant = _counting(problem, _every, keep_required=True)
+    found, most = trials.most(variant, 0.3)
+    if found is None or (fit := len(found.visit_times(variant))) >= asked:
+        return None
+    sensors = "sensor" if fit == 1 else "sensors"
+    if most == fit:
+        finding = f"At most {fit} {sensors} fit{'s' * (fit == 1)}"
+    else:
+        finding = f"The best plan found has {fit} {sensors}" + f", and none can have more than {most}" * (most < asked)
+    finding += f"; {asked} {'was' if asked == 1 else 'were'} asked"
+    if asked > len(problem.sensors):
+        finding += f", of only {len(problem.sensors)} that can be planned for"
+    return _Shortfall(f"{finding}. Lower min_sensors to {fit}.", most < asked, variant.replace(min_sensors=asked))
+
+
+def _remedies(shortfall: _Shortfall, trials: "_Trials") -> Iterator[str]:
+    """The changes to the limits that were found to be enough."""
+    problem = shortfall.problem.replace(relaxed=None)
+    if problem.min_sensors > len(problem.sensors):
+        return
+    enough = []
+    if (deadline := trials.least(problem, "deadline")) is not None:
+        enough.append(f"a deadline of about {_time(problem, deadline)} ({_now(problem, 'deadline')})")
+    if (energy := trials.least(problem, "energy_budget")) is not None:
+        enough.append(f"usable energy of about {_energy(problem, energy)} ({_now(problem, 'energy_budget')})")
+    if enough:
+        yield f"All that is asked fits with {', or with '.join(enough)}."
+        return
+    limited = math.isfinite(problem.deadline + problem.energy_budget)
+    if limited and (found := trials.run(problem.replace(deadline=None, energy_budget=None))):
+        deadline, energy = _USED["deadline"](problem, found), _USED["energy_budget"](problem, found)
+        yield (
+            f"All that is asked fits with both a deadline of about {_time(problem, deadline)} "
+            f"and usable energy of about {_energy(problem, energy)}."
+        )
+    elif np.isfinite(problem.closes).any() and (found := trials.run(problem.replace(closes=None))):
+        late = [node for node, at in found.visit_times(problem).items() if at[-1] > widened(problem.closes[node])]
+        if late:
+            yield f"All that is asked fits with a later closing time for {_named(problem, sorted(late))}."
+
+
+_USED: dict[str, Callable[[Problem, Schedule], float]] = {
+    "deadline": lambda problem, found: max(
+        landing + vehicle * problem.stagger for landing, vehicle in zip(found.landings, found.vehicles, strict=True)
+    ),
+    "energy_budget": lambda problem, found: max(found.energies),
+}
+
+
+class _Trials:
+    """Short runs on variants of one problem, which share a budget of time."""
+
+    def __init__(self, problem: Problem, options: SolveOptions) -> None:
+        self._options = options
+        self._seconds = self._left = max(LEAST_SECONDS, (options.time_limit or 0.0) / 3)
+        self._proves = len(problem.sensors) <= MOST_SENSORS_FOR_A_PROOF and problem.max_visits.max() == 1
+        self._loaded: set[str] = set()
+
+    def run(self, variant: Problem, share: float = TRIAL_SHARE, bounded: bool = False) -> Schedule | None:
+        """A schedule for `variant`, or None if none is found or the time is spent."""
+        if self._left <= 0:
+            return None
+        self._options.progress(Progress("Looking for the constraint at fault", 1 - self._left / self._seconds))
+        name = "exact" if self._proves else "lagrangian" if bounded else "search"
+        solver, seconds = plugins.load("solvers", name), self._seconds * (1.0 if self._proves else share)
+        options = SolveOptions(seconds, seed=self._options.seed, threads=self._options.threads)
+        began = time.monotonic()
+        try:
+            found = solver(variant, options)
+        except InfeasibleError:
+            found = None
+        took = time.monotonic() - began
+        self._left -= took if name in self._loaded else min(took, self._seconds * share)  # the rest was compiling
+        self._loaded.add(name)
+        if found is not None and found.stopped_by == "interrupt":
+            self._left = 0.0
+        return found if found is not None and not found.faults(variant) else None
+
+    def most(self, variant: Problem, share: float) -> tuple[Schedule | None, float]:
+        """The best schedule found for a variant that counts sensors, and a count that none passes."""
+        found = self.run(variant, share, bounded=True)
+        if found is None or found.upper_bound is None or found.bound_note:
+            return found, math.inf
+        return found, _whole(found.upper_bound)
+
+    def least(self, variant: Problem, limit: str) -> float | None:
+        """About the least that `limit` can be raised to for a schedule to be found; None if no value is enough."""
+        too_low = given = getattr(variant, limit)
+        found = self.run(variant.replace(**{limit: None})) if math.isfinite(given) else None
+        if found is None:
+            return None
+        enough = _USED[limit](variant, found)
+        for _ in range(BISECTIONS * (3 if self._proves else 1)):
+            middle = (too_low + enough) / 2
+            if enough - too_low <= 0.002 * enough:
+                break
+            if found := self.run(variant.replace(**{limit: middle})):
+                enough = _USED[limit](variant, found)
+            else:
+                too_low = middle
+        return enough if enough > given else None
+
+
+def _required(problem: Problem) -> ArrayLike:
+    return problem.required
+
+
+def _every(problem: Problem) -> ArrayLike:
+    return 1.0
+
+
+def _counting(problem: Problem, counted: Callable[[Problem], ArrayLike], keep_required: bool = False) -> Problem:
+    """The problem of visiting the most sensors among `counted`, with no least number."""
+    return problem.replace(
+        value=counted(problem),
+        half_life=None,
+        fill_time=None,
+        reward=None,
+        required=problem.required if keep_required else None,
+        min_sensors=0,
+        relaxed=problem.relaxed and _counting(problem.relaxed, counted, keep_required),
+    )
+
+
+def _whole(bound: float) -> float:
+    return math.floor(bound + 1e-6) if math.isfinite(bound) else bound
+
+
+def _named(problem: Problem, nodes: list[int]) -> str:
+    names = [str(node) if problem.names is None else f'"{problem.names[node]}"' for node in nodes[:MOST_NAMED]]
+    if len(nodes) == 1:
+        return f"sensor {names[0]}"
+    last = f"{len(nodes) - MOST_NAMED} more" if len(nodes) > MOST_NAMED else names.pop()
+    return f"sensors {', '.join(names)} and {last}"
+
+
+def _now(problem: Problem, limit: str) -> str:
+    return f"now {(_time if limit == 'deadline' else _energy)(problem, getattr(problem, limit), math.floor)}"
+
+
+def _time(problem: Problem, amount: float, rounding: Callable[[float], int] = math.ceil) -> str:
+    unit = problem.units[0] if problem.units else ""
+    if unit == "s" and amount >= 180:
+        amount, unit = amount / 60, "min"
+    return f"{_three_digits(amount, rounding)} {unit}".strip()
+
+
+def _energy(problem: Problem, amount: float, rounding: Callable[[float], int] = math.ceil) -> str:
+    return f"{_three_digits(amount, rounding)} {problem.units[1] if problem.units else ''}".strip()
+
+
+def _three_digits(amount: float, rounding: Callable[[float], int]) -> str:
+    """What is needed is rounded up, so that the figure is enough, and what there is now is rounded down."""
+    if amount <= 0:
+        return "0"
+    step = 10.0 ** (math.floor(math.log10(amount)) - 2)
+    return f"{rounding(round(amount / step, 7)) * step:.12g}"
