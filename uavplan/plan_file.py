@@ -76,7 +76,8 @@ def _document(text: str | bytes, source: str) -> dict[str, Any]:
 
 
 def _area(stored: object) -> shapely.Geometry:
-    area = shapely.from_geojson(json.dumps(stored), on_invalid="ignore")
+    with np.errstate(over="ignore"):
+        area = shapely.from_geojson(json.dumps(stored), on_invalid="ignore")
     if area is None or area.is_empty or not (np.abs(shapely.get_coordinates(area)) <= (720, 90)).all():
         raise InputError("must be a GeoJSON geometry in degrees.")
     return area

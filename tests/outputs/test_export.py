@@ -229,3 +229,17 @@ def test_the_command_exports_nothing_from_a_damaged_plan(new, cli, tmp_path):
     (tmp_path / "plan.json").write_text(new.to_json()[:-200], encoding="utf-8")
     result = cli("export", tmp_path / "plan.json", "--format", "qgc")
     assert (result.status, "cut short" in result.err, names(tmp_path)) == (2, True, ["plan.json"])
+
+
+@pytest.mark.parametrize("name", ["gpkg", "kml"])
+def test_a_disk_that_fills_after_plan_json_changes_nothing(old, new, name, tmp_path):
+    resource = pytest.importorskip("resource")
+    export(new, tmp_path, "qgc")
+    before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(old.to_json()) + 1, limits[1]))
+    try:
+        with pytest.raises(InputError, match="Could not write"):
+            export(old, tmp_path, name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert contents(tmp_path) == before

@@ -95,7 +95,8 @@ def test_kml_heights_are_true_with_terrain_and_without(elevation_m, mode, first_
 def test_markup_and_control_codes_in_names_do_nothing_in_xml(write, tmp_path):
     (file,) = write(make_plan(names=["<img src=x>", "bell\x07\x00"], name="</name>"), tmp_path)
     names = [element.text for element in ElementTree.parse(file).iterfind(".//{*}name")]
-    assert {"</name>", "bell\\x07\\x00", "&lt;img src=x&gt;" if write is write_kml else "<img src=x>"} <= set(names)
+    assert {"</name>", "bell\\x07\\x00", "<img src=x>"} <= set(names)
+    assert not any("<img" in element.text for element in ElementTree.parse(file).iterfind(".//{*}description"))
 
 
 @pytest.mark.parametrize("home", [*SITES.values(), (0.00001, 0.00001)], ids=[*SITES, "small numbers"])

@@ -89,7 +89,15 @@ def test_every_type_restricts_but_one(read, kind):
 
 
 @pytest.mark.parametrize(
-    "given", [layer(60, 120, uom="fathoms"), layer(60, 120, None), layer("?", [1]), layer(120, 60), layer(0, 0)]
+    "given",
+    [
+        layer(60, 120, uom="fathoms"),
+        layer(60, 120, None),
+        layer("?", [1]),
+        layer(120, 60),
+        layer(0, 0),
+        layer(0, -9999, "AMSL"),
+    ],
 )
 def test_limits_that_make_no_sense_block_at_every_height(read, given):
     with pytest.warns(UavplanWarning, match='"Airfield": its'):

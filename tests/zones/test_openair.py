@@ -131,6 +131,7 @@ def test_names_survive_their_encoding(read, encoding):
         ("2800mAMSL", 2800, "sea"),
         ("2500 MSL", 762, "sea"),
         ("2500F ALT", 762, "sea"),
+        ("2500 ft MSL.", 762, "sea"),
         ("2500", 762, "sea"),
     ],
 )

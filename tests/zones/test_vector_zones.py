@@ -138,6 +138,7 @@ def test_lines_and_points_become_areas(read):
     assert [holds(wire, at(at(CENTRE, 0, 400), 90, away_m)) for away_m in (0.49, 1)] == [True, False]
     assert_encloses_arc(read(shapely.Point(CENTRE), radius=150)[0], CENTRE, 150)
     assert_encloses_arc(read(shapely.Point(CENTRE), radius_km=0.4)[0], CENTRE, 400)
+    assert_encloses_arc(read(shapely.Point(CENTRE), radius=1, radiusUnit="NM")[0], CENTRE, 1852)
     with pytest.raises(InputError, match='the radius "wide"'):
         read(shapely.Point(CENTRE), radius="wide")
 

@@ -3,7 +3,7 @@
 import hashlib
 import re
 import shutil
-import tempfile
+import uuid
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -42,6 +42,7 @@ class OutputFolder:
 
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._scratch = path / f".uavplan-{uuid.uuid4().hex}"  # not tempfile's, whose files stay private on Windows
         self._drafted: dict[str, Path] = {}
         self._made_folders: list[Path] = []
         self._moves: list[tuple[Path, Path]] = []
@@ -50,7 +51,7 @@ class OutputFolder:
     def __enter__(self) -> Self:
         try:
             self._make_folder(self._path)
-            self._scratch = Path(tempfile.mkdtemp(prefix=".uavplan-", dir=self._path))
+            self._scratch.mkdir()
         except OSError as error:
             self._remove_made_folders()
             raise self._refusal(error) from error

@@ -42,6 +42,8 @@ def _add_style(document: Element, name: str, colour: str) -> None:
     add(line, "color", colour)
     add(line, "width", 3 if name.startswith("route") else 1)
     add(add(style, "PolyStyle"), "color", f"40{colour[2:]}")
+    # A balloon is HTML, and the default one would take markup in a name as such. The description is escaped.
+    add(add(style, "BalloonStyle"), "text", "$[description]")
 
 
 def _style_of(layer: str, feature: Feature) -> str:
@@ -56,22 +58,22 @@ def _style_of(layer: str, feature: Feature) -> str:
 
 def _add_placemark(group: Element, layer: str, feature: Feature, launch_m: float | None) -> None:
     placemark = add(group, "Placemark")
-    add(placemark, "name", _without_markup(feature.attributes["name"]))
+    name = feature.attributes["name"]
+    facts = {
+        key: decimal(value, 3) if isinstance(value, float) else str(value)
+        for key, value in feature.attributes.items()
+        if key != "name" and value not in (None, "")
+    }
+    add(placemark, "name", name)
+    add(placemark, "description", "<br>".join(map(html.escape, [name, *(": ".join(fact) for fact in facts.items())])))
     add(placemark, "styleUrl", f"#{_style_of(layer, feature)}")
     data = add(placemark, "ExtendedData")
-    for key, value in feature.attributes.items():
-        if key != "name" and value not in (None, ""):
-            text = decimal(value, 3) if isinstance(value, float) else _without_markup(str(value))
-            add(add(data, "Data", name=key), "value", text)
+    for key, text in facts.items():
+        add(add(data, "Data", name=key), "value", text)
     parts = shapely.get_parts(feature.geometry)
     parent = add(placemark, "MultiGeometry") if len(parts) > 1 else placemark
     for part in parts:
         _add_geometry(parent, part, launch_m)
-
-
-def _without_markup(text: str) -> str:
-    """Google Earth's balloons take names and values as HTML, so text that holds a tag is escaped a second time."""
-    return html.escape(text, quote=False) if "<" in text and ">" in text else text
 
 
 def _add_geometry(parent: Element, shape: shapely.Geometry, launch_m: float | None) -> None:

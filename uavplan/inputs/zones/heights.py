@@ -1,6 +1,7 @@
 """A zone's floor and ceiling, from the many ways of writing them. Where they are in doubt, the zone grows."""
 
 import re
+import unicodedata
 from typing import Any, Literal, NamedTuple
 
 from uavplan.validation import show
@@ -98,7 +99,7 @@ def _height(limit: Limit, is_floor: bool) -> Height | None:
     if len(units) > 1 or len(references) > 1 or not all(is_unit(word) or is_reference(word) for word in words):
         raise ValueError(text)
     unit_m = units.pop() if units else _UNITS_M.get(_text(limit.unit))
-    if unit_m is None or abs(number) >= _NO_CEILING_FROM:
+    if unit_m is None or abs(number) >= _NO_CEILING_FROM or (number < 0 and not is_floor):  # such as -9999
         raise ValueError(text)
     return Height(number * unit_m, references.pop() if references else _reference(limit, unit_m, is_floor))
 
@@ -115,4 +116,6 @@ def _reference(limit: Limit, unit_m: float, is_floor: bool) -> Reference:
 
 
 def _text(value: object) -> str:
-    return "" if value is None else " ".join(str(value).lower().split())
+    return (
+        "" if value is None else " ".join(unicodedata.normalize("NFKC", str(value)).lower().split()).removesuffix(".")
+    )

@@ -48,7 +48,9 @@ def zones_of_frame(frame: GeoDataFrame, source: str) -> list[Zone]:
     rows = table.where(table.notna(), None).to_numpy().tolist()
     zones, shapeless = [], []
     for number, (shape, cells) in enumerate(zip(_in_degrees(frame), rows, strict=True), 1):
-        row = {words: cell for words, cell in zip(columns, cells, strict=True) if str(cell).strip() not in ("None", "")}
+        row = {
+            words: cell for words, cell in zip(columns, cells, strict=True) if cell is not None and str(cell).strip()
+        }
         name = _name(row) or f"{source} feature {number}"
         if shape is None or shape.is_empty:
             shapeless.append(show(name))
@@ -57,7 +59,7 @@ def zones_of_frame(frame: GeoDataFrame, source: str) -> list[Zone]:
             check_degrees(shapely.get_coordinates(shape))
         except InputError as error:
             raise InputError(f"{show(name)}: {error}. Save the file with its coordinate system.") from None
-        area = _area(shape, _radius_m(row, name))
+        area = _area(shape, 0 if shape.geom_type.endswith("Polygon") else _radius_m(row, name))
         zones.append(Zone(name, area, restricts=_restricts(row), **vertical_limits(*_limits(row))))
     if shapeless:
         message = f"{source}: these features have no shape, so they cannot be avoided: {', '.join(shapeless[:10])}."
@@ -127,14 +129,16 @@ def _limits(row: Mapping[tuple[str, ...], Any]) -> tuple[Limit, Limit]:
 
 def _radius_m(row: Mapping[tuple[str, ...], Any], name: str) -> float:
     """How far the zone reaches from its points and lines; 0 where the file does not say."""
-    for words, cell in row.items():
-        if words[:1] == ("radius",):
-            match = re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) *([a-z]*)", str(cell).strip().lower())
-            unit_m = _RADIUS_UNITS_M.get(match[2] or "".join(words[1:])) if match else None
-            if match is None or unit_m is None or float(match[1]) * unit_m > MAX_RADIUS_M:
-                raise InputError(f"{show(name)}: the radius {show(cell)} cannot be read. Give metres, as radius_m.")
-            return float(match[1]) * unit_m
-    return 0.0
+    given = {"".join(words[1:]): cell for words, cell in row.items() if words[:1] == ("radius",)}
+    stated_unit = "".join(str(given.pop(word)).strip().lower() for word in sorted(_UNIT_WORDS & given.keys()))
+    if not given:
+        return 0.0
+    header_unit, cell = next(iter(given.items()))
+    match = re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) *([a-z]*)", str(cell).strip().lower())
+    unit_m = _RADIUS_UNITS_M.get(match[2] or header_unit or stated_unit) if match else None
+    if match is None or unit_m is None or float(match[1]) * unit_m > MAX_RADIUS_M:
+        raise InputError(f"{show(name)}: the radius {show(cell)} cannot be read. Give metres, as radius_m.")
+    return float(match[1]) * unit_m
 
 
 def _area(shape: shapely.Geometry, radius_m: float) -> shapely.Geometry:
