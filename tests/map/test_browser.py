@@ -102,7 +102,8 @@ def test_the_slider_moves_the_vehicle_along_its_route(show, recorded):
     page.fill("#time", "250")  # between the sorties
     assert page.locator(".vehicle").count() == 0
     page.click("#play")
-    page.locator(".vehicle", has_text="2").wait_for()
+    page.locator("#status", has_text="Sortie 2").wait_for()
+    assert page.locator(".vehicle").count() == 1
 
 
 def test_a_download_is_the_file_that_the_exporter_writes(show, tmp_path):
@@ -139,7 +140,7 @@ def test_own_tiles_come_first_and_their_credit_is_text(show):
     page = show(plans.field(mission={"map": tiles}))
     assert page.input_value("#base-map") == "Own tiles"
 
-    page.select_option("#base-map", "None")
+    page.select_option("#base-map", "Plain")
     page.route("https://tiles.invalid/**", lambda route: route.fulfill(body=tile.getvalue(), content_type="image/png"))
     page.select_option("#base-map", "Own tiles")
     page.get_by_text(AWKWARD_NAMES[0]).wait_for()
@@ -192,9 +193,7 @@ def test_a_large_plan_can_be_clicked_and_says_what_its_sheet_leaves_off(show):
     assert popup(page).locator("h3").inner_text().startswith("probe-")
     assert sheets(page, "Letter") == 1
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert re.fullmatch(
-        r"Not on this sheet: the table of visits, the sorties after .*", page.inner_text("#not-printed")
-    )
+    assert re.fullmatch(r"Not on this sheet: the visits, .*sorties 21 to 200.*", page.inner_text("#not-printed"))
 
 
 @pytest.mark.parametrize("tours", [[], [[]]], ids=["no sortie", "a sortie without visits"])

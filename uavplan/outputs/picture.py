@@ -37,26 +37,18 @@ def write_png(plan: FlightPlan, folder: Path) -> list[Path]:
     width_m, height_m = high - low
     path = Path(folder) / "route.png"
     with saved_figure(path, _WIDTH_IN, 1.9 + 7 * np.clip(height_m / width_m, 0.45, 1.15)) as figure:
-        add_heading(figure, plan.mission.name, _subtitle(scene))
+        add_heading(figure, plan.mission.name, _subtitle(plan))
         axes = figure.subplots()
         axes.set(xlabel="Metres east of the base", ylabel="Metres north of the base")
         figure.legend(handles=_legend(scene), loc="outside lower center", ncols=5, columnspacing=1.4)
-        drawing = _Drawing(axes, scene)
-        drawing.draw()
+        _Drawing(axes, scene).draw()
     return [path]
 
 
-def _subtitle(scene: Scene) -> str:
-    plan = scene.plan
+def _subtitle(plan: FlightPlan) -> str:
     totals = ", ".join(f"{total.name.lower()} {total.figure}" for total in briefing.totals(plan))
     wind = briefing.wind(plan.mission)
-    outside = ((scene.sensors_m < scene.view_m[0]) | (scene.sensors_m > scene.view_m[1])).any(axis=1).sum()
-    remarks = [
-        briefing.quality(plan),
-        f"Wind {wind}." if wind else "",
-        f"Beyond the routes: {briefing.counted(outside, 'far sensor')}." if outside else "",
-    ]
-    return f"{totals[0].upper()}{totals[1:]}.\n{' '.join(filter(None, remarks))}"
+    return f"{totals[0].upper()}{totals[1:]}.\n{briefing.quality(plan)}" + (f" Wind {wind}." if wind else "")
 
 
 def _line_style(route: Route) -> dict[str, Any]:
@@ -111,9 +103,11 @@ class _Drawing:
             self._labels.append(shapely.points(point_m).buffer(5 / self._points_per_m))
             self._label(name, point_m, 6, INK)
         for shape in scene.zones:
-            inside_m = shapely.get_coordinates(shape.area_m.representative_point())[0]
-            self._label(one_line(shape.zone.name, 28), inside_m, 0, "#9a1b20" if shape.avoided else "#6b5b95")
+            self._label(one_line(shape.zone.name, 28), shape.middle_m, 0, "#9a1b20" if shape.avoided else "#6b5b95")
         self._number_stops()
+        if outside := int((~shapely.contains_xy(self._view, *scene.sensors_m.T)).sum()):
+            remark = f"Outside the picture: {briefing.counted(outside, 'skipped sensor')}"
+            self._axes.annotate(remark, (1, 1), (0, 3), "axes fraction", "offset points", ha="right", in_layout=False)
 
     def _frame(self) -> float:
         """Show the scene's view at the same scale both ways, and return that scale."""
@@ -135,9 +129,12 @@ class _Drawing:
 
     def _draw_route(self, route: Route) -> None:
         scene = self._scene
-        self._axes.plot(*route.path_m.T, linewidth=np.clip(self._largest_pt / 3, 0.8, 1.6), **_line_style(route))
+        width_pt = np.clip(self._largest_pt / 3, 0.8, 1.4)
+        self._axes.plot(*route.path_m.T, linewidth=width_pt, **_line_style(route))
+        for point, layers in scene.covered_legs[route.number - 1].items():
+            self._axes.plot(*route.path_m[point : point + 2].T, lw=width_pt * (1 + 1.4 * layers), color=route.colour)
         links = [(route.path_m[v.point], scene.sensors_m[scene.sensor_index[v.sensor]]) for v in route.sortie.visits]
-        self._axes.add_collection(LineCollection(links, colors=route.colour, linewidths=0.6, linestyles=":"))
+        self._axes.add_collection(LineCollection(links, colors=route.colour, linewidths=0.4, alpha=0.6))
         since_arrow_pt = _ARROW_SPACING_PT
         for start_m, leg_m in zip(route.path_m, np.diff(route.path_m, axis=0), strict=False):
             length_pt = np.hypot(*leg_m) * self._points_per_m
@@ -176,7 +173,7 @@ class _Drawing:
 
     def _label(self, text: str, point_m: Points, radius_pt: float, colour: str) -> None:
         """Write beside a point, off the routes if there is a way, and not at all if there is no room."""
-        half_m = np.array([2.5 * len(text), 3.2]) / self._points_per_m
+        half_m = np.array([2.5 * len(text) + 1, 3.2]) / self._points_per_m
         centres_m = point_m + _SIDES * (0.7 * radius_pt + 1) / self._points_per_m + np.sign(_SIDES) * half_m
         free = [
             box

@@ -1,6 +1,7 @@
 """A plan in words: its totals, how good it is, and what holds it back."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 
 from uavplan.flightplan import FlightPlan
@@ -29,9 +30,13 @@ def totals(plan: FlightPlan) -> list[Total]:
         Total(
             "Sensors",
             f"{len(set(visited)):,} of {len(mission.sensors):,}",
-            f"and {counted(revisits, 'revisit')}" if revisits else f"{len(plan.skipped):,} left out",
+            ", ".join([f"{len(plan.skipped):,} left out", *([counted(revisits, "revisit")] if revisits else [])]),
         ),
-        Total("Reward", number(plan.reward), "" if plan.upper_bound is None else f"bound {number(plan.upper_bound)}"),
+        Total(
+            "Reward",
+            number(plan.reward),
+            "no bound" if plan.upper_bound is None else f"bound {number(plan.upper_bound)}",
+        ),
         Total(
             "Last landing",
             clock(end_s, mission),
@@ -69,10 +74,26 @@ def limits(plan: FlightPlan) -> str:
     return f"Limited by {', '.join(others)}{' and ' if others else ''}{last}."
 
 
+def left_out(plan: FlightPlan) -> list[tuple[str, dict[str, str]]]:
+    """Each kind of reason for leaving sensors out, commonest first, with what it says of each sensor by id.
+
+    The kind is what comes before a colon, or the whole reason where all its sensors share that.
+    """
+    by_kind = defaultdict(list)
+    for skipped in plan.skipped:
+        by_kind[skipped.reason.partition(": ")[0]].append(skipped)
+    groups = []
+    for kind, group in sorted(by_kind.items(), key=lambda pair: -len(pair[1])):
+        alike = len({skipped.reason for skipped in group}) == 1
+        details = {skipped.sensor: "" if alike else skipped.reason.partition(": ")[2] for skipped in group}
+        groups.append((group[0].reason if alike else kind, details))
+    return groups
+
+
 def setting(plan: FlightPlan) -> list[str]:
     """When and with what the mission is flown, in short phrases."""
     mission, vehicle = plan.mission, plan.mission.vehicle
-    phrases = [f"{mission.start:%a %d %b %Y, %H:%M %Z}".strip()] if mission.start else []
+    phrases = [f"{mission.start:%d %b %Y, %H:%M %Z}".strip().removeprefix("0")] if mission.start else []
     if vehicle.count > 1:
         phrases.append(counted(vehicle.count, "vehicle"))
     datum = "launch" if plan.base_elevation_m is None else "the sensors"

@@ -62,7 +62,7 @@ class PageData:
             "name": shape.zone.name,
             "avoided": shape.avoided,
             "facts": briefing.zone_facts(shape, self._mission),
-            "inside": self.places(shapely.get_coordinates(shape.area_m.representative_point()))[0],
+            "inside": self.places(shape.middle_m[None])[0],
             "area": self._outline(shape.area_m),
             "margin": None if shape.margin_m is None else self._outline(shape.margin_m),
         }
@@ -90,6 +90,7 @@ class PageData:
             "textColour": route.text_colour,
             "dashes": route.dashes,
             "path": self.places(route.path_m),
+            "covered": list(self._scene.covered_legs[route.number - 1].items()),
             "visits": [
                 [
                     self._scene.sensor_index[visit.sensor],

@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-from collections import defaultdict
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -37,7 +36,6 @@ def map_html(plan: FlightPlan, *, link_leaflet: bool = False) -> str:
         data=page_data,
         polar=data.polar,
         terrain=plan.base_elevation_m is not None and all(sortie.track for sortie in plan.sorties),
-        left_out=_left_out(plan),
         downloads=waypoint_files(plan),
         folium=_folium_map(page_data["base"]["place"]),
         leaflet={kind: _leaflet_file(f"leaflet.{kind}") for kind in ("css", "js")},
@@ -88,11 +86,3 @@ def _leaflet_file(name: str) -> dict[str, str]:
 
 def _joined(names: tuple[str, ...]) -> str:
     return "\n".join((files(__package__) / "assets" / name).read_text(encoding="utf-8") for name in names)
-
-
-def _left_out(plan: FlightPlan) -> list[tuple[str, list[str]]]:
-    """Each reason for leaving sensors out, with their ids; the commonest first."""
-    by_reason = defaultdict(list)
-    for skipped in plan.skipped:
-        by_reason[skipped.reason].append(skipped.sensor)
-    return sorted(by_reason.items(), key=lambda group: -len(group[1]))

@@ -1,7 +1,9 @@
 """What there is to draw of a plan, in metres east and north of the base. The map and the picture both draw this."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -66,6 +68,11 @@ class ZoneShape:
     avoided: bool
     area_m: shapely.Geometry
     margin_m: shapely.Geometry | None
+
+    @property
+    def middle_m(self) -> Points:
+        """Where the zone is widest, and so has most room for its name."""
+        return shapely.get_coordinates(shapely.maximum_inscribed_circle(self.area_m))[0]
 
 
 class Scene:
@@ -137,13 +144,28 @@ class Scene:
 
     @cached_property
     def view_m(self) -> Points:
-        """The corners of the first view. Sensors so far off that they would shrink the routes to a knot are outside."""
-        if not any(self.visits):
-            return self.site_m
+        """The corners of the first view: the site or, where that would shrink the routes to a knot, the routes."""
         low, high = _corners(self._flown_m)
-        reach_m = (high - low).max()
+        flown_width_m = (high - low).max()
+        if not any(self.visits) or np.ptp(self.site_m, axis=0).max() <= 1.7 * flown_width_m:
+            return self.site_m
+        reach_m = flown_width_m / 8
         near = ((self.sensors_m >= low - reach_m) & (self.sensors_m <= high + reach_m)).all(axis=1)
         return _corners(np.vstack([self._flown_m, self.sensors_m[near]]))
+
+    @cached_property
+    def covered_legs(self) -> list[dict[int, int]]:
+        """For each route, the legs that later sorties fly too: the point where each begins, and by how many (2 at most).
+
+        Such a leg is drawn wider, so that its colour still shows on both sides of theirs.
+        """
+        flown: Counter[frozenset[tuple[float, ...]]] = Counter()
+        covered = []
+        for route in reversed(self.routes):
+            legs = [frozenset(ends) for ends in pairwise(point[:2] for point in route.sortie.path)]
+            covered.append({point: min(flown[leg], 2) for point, leg in enumerate(legs) if flown[leg]})
+            flown.update(set(legs))
+        return covered[::-1]
 
     @cached_property
     def zones(self) -> list[ZoneShape]:

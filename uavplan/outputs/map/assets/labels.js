@@ -1,8 +1,11 @@
 // Stop numbers, names and arrows. They are laid out afresh for each view, and one with no room waits for a closer one.
 
-const CELL_PX = 4;
-const LABEL_HEIGHT_PX = 10;
+const CELL_PX = 2;
+const LABEL_HEIGHT_PX = 9;
 const MOST_NUMBERS = 300;
+const MOST_NAMES = 600;
+const PATCH_PX = 50;
+const NUMBERS_PER_PATCH = 2.6;
 const LONGEST_NAME = 28;
 const ARROW_SPACING_PX = 120;
 const SIDES = [[1, -1], [-1, -1], [1, 1], [-1, 1], [0, -1.4], [1.4, 0], [0, 1.4], [-1.4, 0]];
@@ -47,23 +50,47 @@ class Labels {
     this.pane.classList.add("leaflet-zoom-hide");
   }
 
-  /** `dots` are { place, radius } to keep clear of; `names` and `numbers` are { place, radius, text, colour }. */
-  draw({ dots, names, numbers, sorties }) {
+  /**
+   * `dots` are { place, radius } that no label covers, and `faintDots` those that one covers only if it must.
+   * `names`, `numbers` and `sensorNames` are { place, radius, text, colour }, and get their room in that order.
+   */
+  draw({ dots, faintDots, names, numbers, sensorNames, sorties }) {
     this.room = new Room(this.map.getSize());
-    this.lines = new Room(this.map.getSize());
+    this.clutter = new Room(this.map.getSize());
     this.nodes = document.createDocumentFragment();
     for (const { place, radius } of dots) this.room.take(this.pixel(place), 1.4 * radius, 1.4 * radius);
+    for (const { place, radius } of faintDots) this.clutter.take(this.pixel(place), 1.4 * radius, 1.4 * radius);
     const legs = sorties.map((sortie) => this.visibleLegs(sortie.path));
     legs.flat().forEach((leg) => this.markLine(leg));
 
     names.forEach((name) => this.write(name, "name"));
     sorties.forEach((sortie, index) => this.drawArrows(legs[index], sortie.colour));
-    // In a crowd, every second, fifth or tenth number shows the order better than whichever happen to fit.
-    const inView = numbers.filter(({ place }) => this.room.holds(this.pixel(place)));
-    const most = Math.min(MOST_NUMBERS, (this.room.size.x * this.room.size.y) / 2200);
-    const every = [1, 2, 5, 10, 20, 50].find((step) => inView.length / step <= most) ?? 100;
-    for (const number of inView) if (number.text % every === 0 || number.text === 1) this.write(number, "stop");
+    this.writeNumbers(this.inView(numbers));
+    const named = this.inView(sensorNames);
+    if (named.length <= MOST_NAMES) this.writeAll(named, "sensor-name");
     this.pane.replaceChildren(this.nodes);
+  }
+
+  inView(items) {
+    return items.filter(({ place }) => this.room.holds(this.pixel(place)));
+  }
+
+  /** In a crowd, every second, fifth or tenth number shows the order better than whichever happen to fit. */
+  writeNumbers(numbers) {
+    const patches = new Set(this.pixels(numbers).map(({ x, y }) => `${Math.floor(x / PATCH_PX)} ${Math.floor(y / PATCH_PX)}`));
+    const most = Math.min(MOST_NUMBERS, NUMBERS_PER_PATCH * patches.size);
+    const every = [1, 2, 5, 10, 20, 50].find((step) => numbers.length / step <= most) ?? 100;
+    const chosen = numbers.filter(({ text }) => text % every === 0 || text === 1).slice(0, MOST_NUMBERS);
+    this.writeAll(chosen, "stop");
+  }
+
+  writeAll(labels, kind) {
+    const rivals = this.pixels(labels);
+    for (const label of labels) this.write(label, kind, rivals);
+  }
+
+  pixels(items) {
+    return items.map(({ place }) => this.pixel(place));
   }
 
   pixel(place) {
@@ -78,7 +105,7 @@ class Labels {
 
   markLine([start, end]) {
     const steps = Math.ceil(start.distanceTo(end) / CELL_PX);
-    for (let step = 0; step < steps; step++) this.lines.take(start.add(end.subtract(start).multiplyBy(step / steps)), 0, 0);
+    for (let step = 0; step < steps; step++) this.clutter.take(start.add(end.subtract(start).multiplyBy(step / steps)), 0, 0);
   }
 
   drawArrows(legs, colour) {
@@ -98,18 +125,27 @@ class Labels {
     }
   }
 
-  /** Write beside a dot, off the routes if there is a way. With no radius, write on the place itself if it is free. */
-  write({ place, radius, text, colour }, kind) {
+  /**
+   * Write beside a dot, clear of the clutter if there is a way, and never nearer to one of `rivals` than to the dot.
+   * With no radius, write on the place itself.
+   */
+  write({ place, radius, text, colour }, kind, rivals = []) {
     const letters = [...String(text)];
     const shown = letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME - 1).join("")}…` : letters.join("");
-    const width = 6.6 * shown.length;
+    const width = 6.2 * shown.length;
     const centre = this.pixel(place);
-    const gap = 0.75 * radius + 4;
+    const gap = 0.72 * radius + CELL_PX;
     const beside = SIDES.map(([right, down]) =>
       centre.add([right * gap + (Math.sign(right) * width) / 2, down * gap + (Math.sign(down) * LABEL_HEIGHT_PX) / 2]));
-    const free = (radius ? beside : [centre, ...beside]).filter((spot) => this.room.isFree(spot, width, LABEL_HEIGHT_PX));
-    const spot = free.find((candidate) => this.lines.isFree(candidate, width, LABEL_HEIGHT_PX)) ?? free[0];
-    if (spot) this.put(element("span", { class: `label ${kind}`, style: `color: ${colour}` }, shown), spot, width, LABEL_HEIGHT_PX);
+    const distancePx = (spot, { x, y }) =>
+      Math.hypot(Math.max(Math.abs(x - spot.x) - width / 2, 0), Math.max(Math.abs(y - spot.y) - LABEL_HEIGHT_PX / 2, 0));
+    const upon = [0, -14, 14].map((down) => centre.add([0, down]));
+    const free = (radius ? beside : upon).filter((spot) =>
+      this.room.isFree(spot, width, LABEL_HEIGHT_PX) && rivals.every((rival) => distancePx(spot, rival) >= distancePx(spot, centre)));
+    const spot = free.find((candidate) => this.clutter.isFree(candidate, width, LABEL_HEIGHT_PX)) ?? free[0];
+    if (!spot) return;
+    // The wider berth keeps two numbers from reading as one.
+    this.put(element("span", { class: `label ${kind}`, style: `color: ${colour}` }, shown), spot, width + 8, LABEL_HEIGHT_PX);
   }
 
   put(node, centre, width, height) {

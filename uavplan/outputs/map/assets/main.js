@@ -15,7 +15,10 @@ function linkVisits(map, plan) {
       return visit;
     });
   }
-  for (const sensor of plan.sensors) sensor.visits.sort((a, b) => a.startS - b.startS);
+  for (const sensor of plan.sensors) {
+    sensor.visits.sort((a, b) => a.startS - b.startS);
+    sensor.byRadio = sensor.visits.length > 0 && !sensor.visits.some((visit) => visit.overhead);
+  }
 }
 
 async function download(name, packed) {

@@ -6,13 +6,14 @@ const ZONE_RED = "#c1272d";
 const ZONE_VIOLET = "#6b5b95";
 const MOST_SVG_SENSORS = 1500; // SVG prints sharply; a canvas stays quick
 const PICK_PX = 14;
+const STOP_PX = 4;
 const PAD_PX = 22;
 
 class Overlay {
   /** `isOn(name)` says whether a layer is switched on. `onChoose` hears which sensors have their popup open. */
   constructor(map, plan, { isOn, onChoose }) {
     Object.assign(this, { map, plan, isOn, onChoose });
-    ["zones", "radio", "routes", "sensors"].forEach((name, index) => {
+    ["zones", "radio", "casings", "routes", "sensors", "stops"].forEach((name, index) => {
       map.createPane(name).style.zIndex = 410 + index;
     });
     const renderer = plan.sensors.length > MOST_SVG_SENSORS ? L.canvas : L.svg;
@@ -43,27 +44,30 @@ class Overlay {
     if (zone.margin) {
       parts.push(L.polygon(zone.margin, { pane: "zones", color: ZONE_RED, weight: 1, dashArray: "4 3", fill: false }));
     }
+    zone.bounds = parts[0].getBounds();
     return L.featureGroup(parts).on("click", () => { this.clickedZone = zone; });
   }
 
   routeLayer(sortie) {
     const line = (places, style) => L.polyline(places, { pane: "routes", interactive: false, color: sortie.colour, ...style });
-    sortie.casing = line(sortie.path, { color: "#fff", opacity: 0.85 });
+    sortie.casing = line(sortie.path, { pane: "casings", color: "#fff", opacity: 0.85 });
     sortie.line = line(sortie.path, { className: "route" });
-    // A download by radio is made from a stop some way off: a dotted line joins the two.
+    sortie.widened = sortie.covered.map(([point, layers]) => line(sortie.path.slice(point, point + 2), { layers }));
+    // A download by radio is made from a stop some way off: a thin line joins the two.
     const afar = sortie.visits.filter((visit) => !visit.overhead);
-    const links = line(afar.map((visit) => [visit.place, visit.sensor.place]), { weight: 1.2, dashArray: "1 3" });
+    const links = line(afar.map((visit) => [visit.place, visit.sensor.place]), { weight: 0.8, opacity: 0.45 });
     const stops = afar.map((visit) => L.circleMarker(visit.place, {
-      pane: "routes", interactive: false, radius: 2.6, weight: 1.4, color: sortie.textColour, fillColor: "#fff", fillOpacity: 1,
+      pane: "stops", interactive: false, radius: STOP_PX, weight: 1, color: "#fff", fillColor: sortie.textColour, fillOpacity: 1,
     }));
-    return L.layerGroup([sortie.casing, links, sortie.line, ...stops]);
+    return L.layerGroup([sortie.casing, ...sortie.widened, links, sortie.line, ...stops]);
   }
 
   makeDot(sensor) {
     const style = sensor.state === "skipped"
-      ? { color: "#6b7480", weight: 1.2, fillColor: "#fff" }
-      : { color: "#fff", weight: 1.2, fillColor: GREY };
-    sensor.dot = L.circleMarker(sensor.place, { ...this.dotOptions, className: `sensor ${sensor.state}`, fillOpacity: 1, ...style });
+      ? { color: "#7d8692", weight: 1.1, fillColor: "#fff" }
+      : { color: "#fff", weight: 1, fillColor: GREY };
+    const fillOpacity = sensor.byRadio ? 0.6 : 1;
+    sensor.dot = L.circleMarker(sensor.place, { ...this.dotOptions, className: `sensor ${sensor.state}`, fillOpacity, ...style });
     if (sensor.state === "revisited") {
       sensor.ring = L.circleMarker(sensor.place, { ...this.dotOptions, weight: 1.6, fillColor: "#fff", fillOpacity: 1 });
     }
@@ -76,7 +80,7 @@ class Overlay {
   addPad(name, letter, pad) {
     const icon = L.divIcon({ className: "pad", html: letter, iconSize: [PAD_PX, PAD_PX] });
     L.marker(pad.place, { icon, title: name }).bindPopup(padCard(name, pad)).addTo(this.map);
-    return { place: pad.place, radius: PAD_PX * 0.65, text: name, colour: INK };
+    return { place: pad.place, radius: PAD_PX * 0.6, text: name, colour: INK };
   }
 
   /** Draw what is switched on. A sensor takes the colour of the first sortie on show that visits it. */
@@ -103,16 +107,19 @@ class Overlay {
   resize() {
     const metresPerPixel = this.map.distance(this.map.containerPointToLatLng([0, 0]), this.map.containerPointToLatLng([1, 0]));
     const largest = clamp((0.42 * this.plan.spacingM) / metresPerPixel, 2.8, 9.5);
-    const weight = clamp(largest / 2.4, 1.5, 3);
+    const weight = clamp(largest / 2.4, 2, 2.8);
+    const several = this.plan.sorties.filter((sortie) => sortie.shown).length > 1;
     for (const sensor of this.plan.sensors) {
-      const radius = largest * sensor.size;
+      const radius = largest * sensor.size * (sensor.byRadio ? 0.75 : 1);
       sensor.radius = radius + (sensor.ring ? 2 : 0);
-      sensor.dot.setRadius(sensor.state === "skipped" ? 0.85 * radius : radius);
+      sensor.dot.setRadius(sensor.state === "skipped" ? 0.8 * radius : radius);
+      if (sensor.state !== "skipped") sensor.dot.setStyle({ stroke: radius > 3.5 }); // a small dot's rim would cut its route
       sensor.ring?.setRadius(radius + 2);
     }
     for (const sortie of this.plan.sorties) {
       sortie.line.setStyle({ weight, dashArray: dashArray(sortie, weight) });
       sortie.casing.setStyle({ weight: weight * 1.8 });
+      for (const leg of sortie.widened) leg.setStyle({ weight: several ? weight * (1 + leg.options.layers) : 0 });
     }
   }
 
@@ -120,12 +127,15 @@ class Overlay {
     const sorties = this.plan.sorties.filter((sortie) => sortie.shown);
     const stops = sorties.flatMap((sortie) => sortie.visits.filter((visit, index, all) => visit.stop !== all[index - 1]?.stop));
     const numbers = stops.map(({ place, overhead, sensor, stop, sortie }) =>
-      ({ place, radius: overhead ? sensor.radius : 3, text: stop, colour: sortie.textColour }));
-    const zoneNames = this.zonesShown.map((zone) =>
+      ({ place, radius: overhead ? sensor.radius : STOP_PX, text: stop, colour: sortie.textColour }));
+    const widthPx = (zone) => Math.abs(this.map.project(zone.bounds.getNorthEast()).x - this.map.project(zone.bounds.getSouthWest()).x);
+    const zoneNames = this.zonesShown.filter((zone) => widthPx(zone) > 3 * Math.min(zone.name.length, LONGEST_NAME)).map((zone) =>
       ({ place: zone.inside, radius: 0, text: zone.name, colour: zone.avoided ? "#9a1b20" : ZONE_VIOLET }));
     this.labels.draw({
-      dots: [...this.pads, ...this.sensorsShown, ...numbers],
+      dots: [...this.pads, ...numbers],
+      faintDots: this.sensorsShown,
       names: [...this.pads, ...zoneNames],
+      sensorNames: this.isOn("names") ? this.sensorsShown.map(({ place, radius, id }) => ({ place, radius, text: id, colour: INK })) : [],
       numbers: this.isOn("numbers") ? numbers : [],
       sorties,
     });

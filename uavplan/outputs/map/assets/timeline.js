@@ -100,12 +100,9 @@ class Timeline {
     this.hasHeights = Boolean(find("#height-chart"));
     this.charts = [this.batteryChart(), ...(this.hasHeights ? [this.heightChart()] : [])];
     for (const sortie of plan.sorties) {
-      const icon = L.divIcon({ className: "vehicle", html: String(sortie.number), iconSize: [22, 22] });
+      const drone = fill(find("#drone").content.firstElementChild.cloneNode(true), { style: `background: ${sortie.colour}` }, []);
+      const icon = L.divIcon({ className: "vehicle", html: drone, iconSize: [30, 30] });
       sortie.vehicle = L.marker(sortie.path[0], { icon, interactive: false, keyboard: false, zIndexOffset: 1000 });
-      sortie.vehicle.on("add", ({ target }) => {
-        target.getElement().style.setProperty("--colour", sortie.colour);
-        target.getElement().style.setProperty("--text-colour", sortie.textColour);
-      });
     }
     this.slider.addEventListener("input", () => this.seek(this.slider.valueAsNumber));
     this.button.addEventListener("click", () => (this.frame === null ? this.play() : this.pause()));
