@@ -28,7 +28,7 @@ def options_in(path, separator=None):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        (HEADER + "é,,-2.5,\né,a,3,1\né,b,4,1\né,a+b,1200.5,2.25\n", "utf-8-sig"),
+        (HEADER + "é,,-2.5,\né,a,3,1\ne\u0301,b,4,1\né,a+b,1200.5,2.25\n", "utf-8-sig"),
         (HEADER + 'é,none,-2.5,0\né,a,3,1\né,b,4,1\né,"a, b","1,200.5",2.25\n', "utf-16"),
         (HEADER + "é,{0},−2.5,0\né,{a},3,1\né,{b},4,1\né,{a;b},1200.5,2.25\n", "utf-8"),
         (HEADER + "é,[],-2.5,0\né,['a'],3,1\né,['b'],4,1\né,\"['a', 'b']\",1200.5,2.25\n", "utf-8"),
@@ -56,6 +56,8 @@ def test_options_in_a_workbook(tmp_path):
         ("t,A1 A2,1,1\nt,R,1,1", [("A1", "A2"), ("R",)], "read as a group"),
         ("t,0,-1,0\nt,1,1,1", [(), ("1",)], "empty group"),
         ("t,radar,1,1\nu,Radar,1,1", [("radar",), ("Radar",)], "count as two"),
+        (",,points,Wh\nt,a,1,1", [("a",)], "a note or a total"),
+        ("t,,1,1", [()], "empty in every row"),
         ("t,a,1,1\nu,a,1,1\nTotal,,2,2", [("a",), ("a",)], "a note or a total"),
     ],
 )
@@ -92,6 +94,11 @@ def test_a_kind_fills_in_noise_and_energy(saved):
         {"id": "r", "x": 1.5, "y": 0, "noise": 4, "energy": 2, "kind": "high"},
         {"id": "m", "x": 2, "y": 0, "noise": 7, "energy": 1, "kind": "low"},
     ]
+
+
+def test_one_odd_kind_among_known_ones_is_told(saved):
+    with pytest.warns(UavplanWarning, match='the kind of "b"'):
+        read_trackers(saved("id,x,kind,noise,energy\na,1,low,9,1\nb,2,lwo,9,1\n"), KINDS)
 
 
 def test_a_misspelt_column_of_targets_is_told(saved):

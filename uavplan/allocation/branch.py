@@ -42,7 +42,7 @@ class _Branches(NamedTuple):
         return _Branches(*(field[positions] for field in self))
 
     def joined(self, others: "_Branches") -> "_Branches":
-        return self._make(np.append(ours, theirs) for ours, theirs in zip(self, others, strict=True))
+        return _Branches(*(np.append(ours, theirs) for ours, theirs in zip(self, others, strict=True)))
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -48,7 +49,8 @@ class NamedColumns:
             filled = [as_text(cell) for cell in cells if cell is not None]
             if not filled or re.match(r"#(?!\d)", filled[0]) or set(self.headers.values()) <= set(filled):
                 continue
-            if len(filled) == 1 or (_TOTAL.fullmatch(filled[0]) and all(map(is_number, filled[1:]))):
+            are_units = row == 0 and cells[0] is None and not any(map(is_number, filled))
+            if are_units or len(filled) == 1 or (_TOTAL.fullmatch(filled[0]) and all(map(is_number, filled[1:]))):
                 self.findings.remark("left out as a note or a total", row, show(filled[0]))
             else:
                 rows.append(row)
@@ -57,8 +59,9 @@ class NamedColumns:
         return rows
 
     def text(self, row: int, role: str) -> str:
-        """A cell as it was typed; empty if it, or its column, is missing."""
-        return as_text(self.table.columns[self.headers[role]][row]) if role in self.headers else ""
+        """A cell as it was typed, with accents in one form; empty if it, or its column, is missing."""
+        cell = self.table.columns[self.headers[role]][row] if role in self.headers else None
+        return unicodedata.normalize("NFC", as_text(cell))
 
     def is_blank(self, row: int, role: str) -> bool:
         """Whether a cell is empty, or says that it is."""

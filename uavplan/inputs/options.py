@@ -1,6 +1,7 @@
 """Read a table of allocation options: a task, a group of resources, a reward and a demand in each row."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -62,6 +63,8 @@ def read_options(path: Path, separator: str | None = None) -> OptionTable:
         demand = columns.number(row, "demand", None if group and "demand" in columns.headers else 0.0, least=0)
         place = f"{columns.table.source}: {columns.table.places[row]}"
         options.append(OptionRow(place, owner, group, reward, demand, _shares(columns, row)))
+    if not any(option.group for option in options):
+        columns.findings.remark(f'"{columns.headers[group_role]}" is empty in every row.')
     _remark_on_spellings(columns, (option.owner for option in options))
     _remark_on_spellings(columns, (member for option in options for member in option.group))
     columns.finish()
@@ -123,6 +126,8 @@ def _shares(columns: NamedColumns, row: int) -> tuple[float, ...] | None:
 def _remark_on_spellings(columns: NamedColumns, names: Iterable[str]) -> None:
     first_spelling: dict[str, str] = {}
     for name in dict.fromkeys(names):
-        first = first_spelling.setdefault("".join(name.casefold().split()), name)
+        first = first_spelling.setdefault(
+            "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip("."), name
+        )
         if first != name:
             columns.findings.remark(f"{show(first)} and {show(name)} count as two. Spell them alike if they are one.")

@@ -41,6 +41,11 @@ def read_trackers(path: Path, kinds: Mapping[str, Mapping[str, float]]) -> list[
         if fields["noise"] == 0:
             columns.fault(row, "noise", "must be more than 0.")
         sensors.append(fields | {"kind": kind if defaults else None})
+    others = [sensor["id"] for sensor in sensors if sensor["kind"] is None]
+    if 0 < len(others) < len(sensors):
+        columns.findings.remark(
+            f"the kind of {show(others[0])} is not {' or '.join(kinds)}, so kinds do not decide the groups."
+        )
     columns.finish()
     return sensors
 
