@@ -1,6 +1,7 @@
 """Ground heights around a site, as a terrain file gives them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyproj
@@ -28,9 +29,13 @@ class Grid:
     to_cell: tuple[float, ...]
     middle_x: float
 
+    @cached_property
+    def _from_degrees(self) -> pyproj.Transformer:
+        return pyproj.Transformer.from_crs(4326, self.crs, always_xy=True)
+
     def cells(self, lon: ArrayLike, lat: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The rows and columns, with fractions, of positions in WGS 84. They are not finite where `crs` fails."""
-        x, y = map(np.asarray, pyproj.Transformer.from_crs(4326, self.crs, always_xy=True).transform(lon, lat))
+        x, y = map(np.asarray, self._from_degrees.transform(lon, lat))
         a, b, c, d, e, f = self.to_cell
         with np.errstate(invalid="ignore"):
             if self.crs.is_geographic:

@@ -153,7 +153,8 @@ class Aircraft:
         tailwind: Floats | float = 0.0
         if self.wind_mps:
             off_wind = np.abs(np.angle(run * self.downwind(starts).conj()))
-            tailwind = self.wind_mps * np.cos(np.maximum(off_wind - np.arcsin(np.minimum(slack_m / apart, 1)), 0))
+            freedom = np.arcsin(np.minimum(slack_m / apart, 1)) + self._plane.north_swing(starts, apart + slack_m)
+            tailwind = self.wind_mps * np.cos(np.maximum(off_wind - freedom, 0))
         vehicle = self.vehicle
         time, ramp = motion.rest_to_rest(distance, self.ground_speed(tailwind), vehicle.accel_mps2, vehicle.jerk_mps3)
         moving = time - ramp

@@ -1,5 +1,7 @@
 """Where on the plane the vehicle may be: outside zones and their margins, and over ground that it can follow."""
 
+import itertools
+import json
 import math
 from typing import NamedTuple
 
@@ -17,11 +19,12 @@ from uavplan.terrain import ROOM_FOR_DETOURS_M, Terrain
 
 #: A margin is drawn with straight edges, which lie at most this far outside the true one.
 DRAWING_ERROR_M = 0.25
-#: Detail finer than this is smoothed out of the outlines that paths follow. It is doubled while there are too many.
+#: Detail finer than this is smoothed out of the outlines that paths follow.
 DETAIL_M = 1.0
-MOST_CORNERS = 3000
+#: Outlines are made coarser until they have no more corners than this.
+MOST_CORNERS = 5000
 #: An outline's corner is cut off where it would stand out further than this many margins.
-MITRE_LIMIT = 1.05
+MITRE_LIMIT, SMOOTHED_MITRE_LIMIT = 1.05, 2.0
 UNKNOWN_GROUND = "ground of unknown height"
 STEEP_GROUND = "ground too steep to follow between clearance_m and ceiling_m"
 
@@ -30,6 +33,7 @@ class _Obstacle(NamedTuple):
     """An area to keep `margin_m` from, with words for a point in it, for one in its margin, and for itself."""
 
     area: shapely.Geometry
+    with_margin: shapely.Geometry
     margin_m: float
     detail_m: float
     over: str
@@ -38,7 +42,7 @@ class _Obstacle(NamedTuple):
 
 
 class Airspace:
-    """The free air around `places`, as far as `range_m` from the base. `pads` are the base and any landing site.
+    """The free air around `places`, as far as `range_m` from `pads`, which are the base and any landing site.
 
     `open_air` is all that can be reached from the base without entering a margin. `turning_air` is the part of it
     that leaves room for the autopilot to cut a corner, with simpler outlines.
@@ -64,7 +68,7 @@ class Airspace:
         self.near = self.avoided if terrain else _zones_in_the_way(self.avoided, site, limit, flight.zone_margin_m)
         self.near = [placed for placed in self.near if placed.area.dwithin(limit, flight.zone_margin_m)]
         self._obstacles = [self._zone_obstacle(placed, limit) for placed in self.near] + self._ground_obstacles()
-        self._margins = [_with_margin(obstacle) for obstacle in self._obstacles]
+        self._margins = [obstacle.with_margin for obstacle in self._obstacles]
         shapely.prepare(self._margins)
         self.is_clear = not self._obstacles
         free = shapely.get_parts(limit.difference(shapely.union_all(self._margins)))
@@ -72,7 +76,7 @@ class Airspace:
         for pad, role in zip(pads, ("base", "landing site"), strict=False):
             if not inside(self.open_air, np.array([pad]))[0]:
                 raise InputError(f"The {role} is {self.why_blocked(pad)}. Choose another place for it.")
-        self.turning_air = self._turning_air()
+        self.turning_air, self.smoothed = self._turning_air()
 
     def why_blocked(self, point: complex) -> str:
         """Why a point is not in the open air, as words to follow "it is"."""
@@ -87,50 +91,65 @@ class Airspace:
         """What stands between the base and a point that no path reaches."""
         line, spot = shapely.LineString([(0, 0), (point.real, point.imag)]), shapely.Point(point.real, point.imag)
         crossed = [
-            (margin.intersection(line).distance(spot), obstacle.name)
-            for obstacle, margin in zip(self._obstacles, self._margins, strict=True)
-            if margin.intersects(line) and (self.open_air.is_empty or margin.dwithin(self.open_air, 1))
+            obstacle
+            for obstacle in self._obstacles
+            if obstacle.with_margin.intersects(line) and self.open_air.dwithin(obstacle.with_margin, 1)
         ]
-        return f"cut off from the base by {min(crossed)[1]}" if crossed else "out of range"
+        if not crossed:
+            return "out of reach"
+        if len(crossed) > 1:
+            crossed.sort(key=lambda obstacle: obstacle.with_margin.intersection(line).distance(spot))
+        narrow = ", but for a gap too narrow to turn in" * self.open_air.intersects(spot)
+        return f"cut off from the base by {crossed[0].name}{narrow}"
 
     def _refuse_zone_at(self, pad: complex, role: str, restricting: list[PlacedZone]) -> None:
         spot, margin_m = shapely.Point(pad.real, pad.imag), self._flight.zone_margin_m
         for placed in restricting:
             away_m, zone = placed.area.distance(spot), placed.zone
-            if away_m <= margin_m + DRAWING_ERROR_M and blocks_takeoff(placed, self._flight, self.ground):
-                where = f"{away_m:.0f} m from the zone" if away_m else "inside the zone"
-                within = f", within its margin of {margin_m:g} m" if away_m else ""
-                doubt = " Its limits are above sea level: with a terrain file they could be judged."
-                raise InputError(
-                    f"The {role} is {where} {zone.name}{within}. Move the {role} or, if you are cleared to fly there, "
-                    f'add cleared_zones = ["{zone.name}"] to the mission.'
-                    + doubt * needs_elevation(zone, self.ground)
-                    + f" {zone.note}".rstrip()
+            if away_m > margin_m + DRAWING_ERROR_M or not blocks_takeoff(placed, self._flight, self.ground):
+                continue
+            beside = f"{away_m:.0f} m from the zone {zone.name}, within its margin of {margin_m:g} m"
+            sentences = [
+                f"The {role} is {beside if away_m else f'inside the zone {zone.name}'}.",
+                f"Move the {role} or, if you are cleared to fly there, add",
+                f"cleared_zones = [{json.dumps(zone.name, ensure_ascii=False)}] to the mission.",
+            ]
+            if needs_elevation(zone, self.ground):
+                sentences.append("The zone's limits are above sea level: with a terrain file they could be judged.")
+            elif zone.floor_m > 0:
+                datum = "sea level" if zone.floor_datum == "sea" else "the ground"
+                key = "ceiling_m" if isinstance(self.ground, Relief) else "height_m"
+                sentences.append(
+                    f"The zone starts {zone.floor_m:.0f} m above {datum}: a lower {key} may pass under it."
                 )
+            if zone.note:
+                sentences.append(f"Of the zone, note: {zone.note.rstrip('.')}.")
+            raise InputError(" ".join(sentences))
 
     def _zone_obstacle(self, placed: PlacedZone, limit: shapely.Polygon) -> _Obstacle:
         margin_m, name = self._flight.zone_margin_m, f"the zone {placed.zone.name}"
         area = placed.area.intersection(_box_around(limit, margin_m + 1))
-        return _Obstacle(area, margin_m, DETAIL_M, f"inside {name}", f"within {margin_m:g} m of {name}", name)
+        words = f"inside {name}", f"within {margin_m:g} m of {name}", name
+        return _Obstacle(area, _with_margin(area, margin_m), margin_m, DETAIL_M, *words)
 
     def _ground_obstacles(self) -> list[_Obstacle]:
         if not isinstance(self.ground, Relief):
             return []
-        detail_m, near_unknown = self.ground.spacing_m, f"too near {UNKNOWN_GROUND}"
-        both = (
-            _Obstacle(self.ground.unknown_area(), 0, detail_m, near_unknown, near_unknown, UNKNOWN_GROUND),
-            _Obstacle(self.ground.steep_area(), 0, detail_m, f"on {STEEP_GROUND}", f"on {STEEP_GROUND}", STEEP_GROUND),
-        )
-        return [obstacle for obstacle in both if not obstacle.area.is_empty]
+        kinds = (self.ground.unknown_area(), "too near", UNKNOWN_GROUND), (self.ground.steep_area(), "on", STEEP_GROUND)
+        return [
+            _Obstacle(area, area, 0, self.ground.spacing_m, f"{where} {name}", f"{where} {name}", name)
+            for area, where, name in kinds
+            if not area.is_empty
+        ]
 
-    def _turning_air(self) -> shapely.Geometry:
-        coarser = 1
-        while True:
-            outlines = shapely.union_all([_outline(obstacle, coarser) for obstacle in self._obstacles])
+    def _turning_air(self) -> tuple[shapely.Geometry, bool]:
+        """The turning air, and whether its outlines had to be made coarser than usual."""
+        for smoothing in itertools.count():
+            outlines = shapely.union_all([_outline(obstacle, smoothing) for obstacle in self._obstacles])
             air = self.open_air.difference(outlines)
             if len(Walls(air).corners()[0]) <= MOST_CORNERS:
-                return air
-            coarser *= 2
+                break
+        return air, smoothing > 0
 
 
 def _box_around(geometry: shapely.Geometry, room_m: float) -> shapely.Polygon:
@@ -146,28 +165,33 @@ def _zones_in_the_way(
     room_m = 3 * (margin_m + CORNER_CUT_M) + 100
     while touching := [placed for placed in zones if placed.area.dwithin(site, room_m)]:
         near += touching
-        zones = [placed for placed in zones if all(placed is not found for found in touching)]
+        found = {placed.index for placed in touching}
+        zones = [placed for placed in zones if placed.index not in found]
         reached = [placed.area.convex_hull.intersection(limit) for placed in touching]
         site = shapely.GeometryCollection([site, *reached]).convex_hull
     return near
 
 
-def _with_margin(obstacle: _Obstacle) -> shapely.Geometry:
-    """The obstacle with all of its margin, and at most `DRAWING_ERROR_M` more."""
+def _with_margin(area: shapely.Geometry, margin_m: float) -> shapely.Geometry:
+    """The area with all of its margin, and at most `DRAWING_ERROR_M` more."""
     arc_error_m, smoothing_m = 0.2 * DRAWING_ERROR_M, 0.38 * DRAWING_ERROR_M
-    radius_m = obstacle.margin_m + arc_error_m + smoothing_m + 0.01
+    radius_m = margin_m + arc_error_m + smoothing_m + 0.01
     # A chord of a buffer's arc may span one and a half times the angle asked for.
     chords = math.ceil(1.5 * math.pi / 4 / math.acos(1 - arc_error_m / radius_m))
-    return obstacle.area.buffer(radius_m, quad_segs=chords).simplify(smoothing_m)
+    return area.buffer(radius_m, quad_segs=chords).simplify(smoothing_m)
 
 
-def _outline(obstacle: _Obstacle, coarser: int) -> shapely.Geometry:
-    """A polygon of few corners around the obstacle, its margin, and the room to cut corners."""
+def _outline(obstacle: _Obstacle, smoothing: int) -> shapely.Geometry:
+    """A polygon of few corners around the obstacle, its margin, and the room to cut corners.
+
+    The first step of `smoothing` leaves sharp corners whole, and each further one doubles the detail that is lost.
+    """
     parts = shapely.get_parts(obstacle.area)
-    detail_m = obstacle.detail_m * coarser
+    detail_m = obstacle.detail_m * 2 ** max(0, smoothing - 1)
     simpler = shapely.simplify(parts, detail_m)
     moved = shapely.get_num_coordinates(simpler) < shapely.get_num_coordinates(parts)
-    room_m = obstacle.margin_m + CORNER_CUT_M + detail_m * (moved | (coarser > 1))
+    room_m = obstacle.margin_m + CORNER_CUT_M + detail_m * (moved | (smoothing > 1))
+    mitre_limit = SMOOTHED_MITRE_LIMIT if smoothing else MITRE_LIMIT
     return shapely.union_all(
-        shapely.buffer(simpler, room_m, cap_style="square", join_style="mitre", mitre_limit=MITRE_LIMIT)
+        shapely.buffer(simpler, room_m, cap_style="square", join_style="mitre", mitre_limit=mitre_limit)
     )

@@ -99,7 +99,7 @@ class Detours:
 
     def _edges(self, roomy: Flags) -> tuple[Indices, Indices]:
         """The tails and heads of all edges. `roomy` marks the points that lie within the turning air."""
-        pairs = []
+        pairs: list[tuple[int | Indices, int | Indices]] = []
         for number, corner in enumerate(self._corners):
             headings = unit(self._corners[:number] - corner)
             touching = self._touches(headings, slice(number)) & self._touches(headings, slice(number, number + 1))

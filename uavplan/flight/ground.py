@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from scipy import ndimage
 
-from uavplan.errors import InputError
 from uavplan.flight.aircraft import Polylines
 from uavplan.flight.plane import Flags, Floats, Indices, Plane, Points, spans, vertices
 from uavplan.mission import Flight
@@ -54,8 +54,6 @@ class Relief:
         self._terrain, self._plane, self._flight = terrain, plane, flight
         rows, columns = terrain.grid.cells(*plane.lon_lat(np.array([0, 1, 1j])))
         self.base_elevation_m = float(smooth_height(terrain.heights, rows, columns)[0])
-        if math.isnan(self.base_elevation_m):
-            raise InputError("The terrain file has no height at the base. Move the base, or give a file that has.")
         cells_per_m = [math.hypot(at[1] - at[0], at[2] - at[0]) for at in (rows, columns)]
         west, south, east, north = window.bounds
         wanted_m = min(0.5 / max(cells_per_m), (flight.ceiling_m - flight.clearance_m) / 8)
@@ -67,6 +65,10 @@ class Relief:
         at_nodes = self._cells_of_nodes(shape)
         self._least = _highest_near(terrain.highest, reach, *at_nodes) + (flight.clearance_m - self.base_elevation_m)
         self._most = -_highest_near(-terrain.lowest, reach, *at_nodes) + (flight.ceiling_m - self.base_elevation_m)
+        # If the launch point is as high as its own cell, and not as the smooth surface, so is the whole flight.
+        launch_doubt_m = cell_height(terrain.heights, rows, columns)[0] - self.base_elevation_m
+        self._most -= np.clip(launch_doubt_m, 0, CELL_DOUBT_M)
+        self._least -= np.clip(launch_doubt_m, -CELL_DOUBT_M, 0)
 
     def height(self, points: Points) -> Floats:
         """The ground above the launch point: NaN where it is unknown."""
@@ -126,13 +128,25 @@ class Relief:
         return rows, columns
 
     def _area_of(self, marked: Flags) -> shapely.Geometry:
-        rows, edges = np.nonzero(np.diff(marked, axis=1, prepend=False, append=False))
-        runs = shapely.box(edges[::2] - 0.5, rows[::2] - 0.5, edges[1::2] - 0.5, rows[::2] + 0.5)
-        merged = shapely.simplify(shapely.union_all(runs), 0)
+        """The squares around the marked nodes."""
+        padded = np.pad(marked, 1).astype(np.int8)
+        edges = np.concatenate([_edges_along_rows(padded), _edges_along_rows(padded.T)[..., ::-1]])
+        faces = shapely.get_parts(shapely.polygonize(shapely.linestrings(edges)))
+        columns, rows = np.rint(shapely.get_coordinates(shapely.point_on_surface(faces))).astype(np.intp).T
+        merged = shapely.MultiPolygon(list(faces[marked[rows, columns]]))
         return shapely.transform(merged, lambda at: at * self.spacing_m + (self._origin.real, self._origin.imag))
 
 
 Ground = LevelGround | Relief
+
+
+def _edges_along_rows(padded: NDArray[np.int8]) -> Floats:
+    """The straight pieces of border between marked and unmarked squares, as pairs of (column, row)."""
+    sides = np.diff(padded, axis=0)
+    rows, columns = np.nonzero(np.diff(sides, axis=1))
+    starts = np.flatnonzero(sides[rows, columns + 1])
+    breaks = np.column_stack([columns, rows]) - 0.5
+    return np.stack([breaks[starts], breaks[starts + 1]], axis=1)
 
 
 def _fill_in(lattice: Floats, size: int) -> Floats:

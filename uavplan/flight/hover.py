@@ -44,19 +44,19 @@ class Hovering:
         has_radio = np.isfinite(self._range_m)
         self._rim_m = np.sqrt(np.where(has_radio, self._range_m**2 - mission.flight.height_m**2, 0)) * (1 - 1e-4)
         most_nodes = MOST_NODES_OVER_TERRAIN if mission.terrain else MOST_NODES
-        share = (most_nodes - np.count_nonzero(~has_radio)) // max(1, np.count_nonzero(has_radio))
-        self.most_a_sensor = int(np.clip(share, 1, MOST_POINTS_A_SENSOR))
+        spare_each = (most_nodes - len(sensors)) // max(1, int(has_radio.sum()))
+        self._most_a_sensor = int(np.clip(1 + spare_each, 1, MOST_POINTS_A_SENSOR))
 
     def choices(self) -> Choices:
         """Points that several sensors share, then each one's own. A sensor that cannot be served gets none."""
         own = self._own_points()
         chosen: Choices = [[] for _ in self._positions]
         if self._reach_m.any():
-            self._offer(chosen, self._shared_points(own), max(1, self.most_a_sensor - 1))
+            self._offer(chosen, self._shared_points(own), max(1, self._most_a_sensor - 1))
         self._offer(chosen, ((sensor, point) for sensor, points in enumerate(own) for point in points))
         return chosen
 
-    def serves(self, points: Points, sensors: Indices) -> Flags:
+    def _serves(self, points: Points, sensors: Indices) -> Flags:
         """Whether each point is in the open air and within range of the sensor given for it."""
         away = np.abs(points - self._positions[sensors])
         fits = (away <= self._reach_m[sensors]) & inside(self._airspace.open_air, points)
@@ -75,7 +75,7 @@ class Hovering:
 
     def _offer(self, chosen: Choices, offers: Iterable[tuple[int, complex]], most: int | None = None) -> None:
         for sensor, point in offers:
-            if len(chosen[sensor]) < (self.most_a_sensor if most is None else most) and point not in chosen[sensor]:
+            if len(chosen[sensor]) < (self._most_a_sensor if most is None else most) and point not in chosen[sensor]:
                 chosen[sensor].append(point)
 
     def _own_points(self) -> Choices:
@@ -90,7 +90,7 @@ class Hovering:
         for air in (self._airspace.turning_air, self._airspace.open_air):
             sensors, flat = np.append(sensors, outside), np.append(flat, _nearest_in(air, positions[outside]))
         own: Choices = [[] for _ in positions]
-        fits = self.serves(flat, sensors)
+        fits = self._serves(flat, sensors)
         for sensor, point in zip(sensors[fits].tolist(), flat[fits].tolist(), strict=True):
             own[sensor].append(point)
         return own
@@ -102,7 +102,7 @@ class Hovering:
         generator = np.random.default_rng(0)
         weights = 1 + 0.01 / (1 + np.abs(pool) / 1000)  # at first, of equal stops the nearest to the base
         stops = []
-        for _ in range(max(1, self.most_a_sensor // 2)):
+        for _ in range(max(1, self._most_a_sensor // 2)):
             for stop, sensors in _cover(served, weights):
                 stops.append(stop)
                 yield from ((sensor, pool[stop]) for sensor in sensors)

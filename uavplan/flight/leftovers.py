@@ -76,8 +76,10 @@ def _reason(
         broken["windows"] = "make another sensor miss its window"
     if broken:
         return f"no room: adding it would {' and '.join(broken.values())}", list(broken)
-    if problem.reward is not None or np.isfinite(problem.half_life).any() or np.isfinite(problem.fill_time).any():
-        return "it would fit, but the search found no place where it adds to the reward", []
+    refills = np.isfinite(problem.fill_time).any()
+    if problem.reward is not None or refills or np.isfinite(problem.half_life).any():
+        waits_for_buffers = refills and math.isfinite(problem.deadline)
+        return "it would fit, but no place was found where it adds to the reward", ["deadline"] * int(waits_for_buffers)
     return "it would fit, but the search stopped before adding it", []
 
 

@@ -24,21 +24,9 @@ def assumptions(mission: Mission, airspace: Airspace, thinned: bool) -> Iterator
         )
     if thinned:
         yield "With so many sensors over terrain, only some of the long legs between them were considered."
-    if unjudged := [placed.zone.name for placed in airspace.near if needs_elevation(placed.zone, airspace.ground)]:
-        yield (
-            "Without a terrain file, limits above sea level cannot be judged, so these zones block at every height: "
-            f"{_listed(unjudged)}."
-        )
-    if doubts := [
-        f"{placed.zone.name} ({placed.zone.note.rstrip('.')})" for placed in airspace.near if placed.zone.note
-    ]:
-        yield f"These zones are treated as blocking: {_listed(doubts)}."
-    names = {name_key(zone.name): zone.name for zone in mission.zones}
-    if cleared := [name for name in mission.cleared_zones if name_key(name) in names]:
-        yield f"The routes may enter these zones, for which you are cleared: {_listed(cleared)}."
-    for name in mission.cleared_zones:
-        if name_key(name) not in names:
-            yield f'cleared_zones names "{name}", but no zone near the site is called so.{did_you_mean(name, names.values())}'
+    if airspace.smoothed:
+        yield "The obstacles have so many corners that they were smoothed outwards: detours may be longer than needed."
+    yield from _zones(mission, airspace)
 
 
 def timing(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str]:
@@ -79,6 +67,24 @@ def _vehicle(vehicle: Vehicle) -> Iterator[str]:
             f"The preset's cruise_w is for {quoted_mps:g} m/s; at {vehicle.speed_mps:g} m/s an estimated {watts:.0f} W "
             "is used. Set cruise_w if you have measured it."
         )
+
+
+def _zones(mission: Mission, airspace: Airspace) -> Iterator[str]:
+    near = [placed.zone for placed in airspace.near]
+    if unjudged := [zone.name for zone in near if needs_elevation(zone, airspace.ground)]:
+        yield (
+            "Without a terrain file, limits above sea level cannot be judged, so these zones block at every height: "
+            f"{_listed(unjudged)}."
+        )
+    if doubts := [f"{zone.name} ({zone.note.rstrip('.')})" for zone in near if zone.note]:
+        yield f"These zones are treated as blocking: {_listed(doubts)}."
+    names = {name_key(zone.name): zone.name for zone in mission.zones}
+    if cleared := [name for name in mission.cleared_zones if name_key(name) in names]:
+        yield f"The routes may enter these zones, for which you are cleared: {_listed(cleared)}."
+    for name in mission.cleared_zones:
+        if name_key(name) not in names:
+            hint = did_you_mean(name, names.values())
+            yield f'cleared_zones names "{name}", but no zone near the site is called so.{hint}'
 
 
 def _listed(items: list[str]) -> str:

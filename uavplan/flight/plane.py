@@ -49,8 +49,16 @@ class Plane:
 
     def north(self, points: Points) -> Points:
         """Unit vectors to true north. Away from the base the meridians lean towards the pole."""
-        towards = 1j * math.cos(self._latitude) - points * (math.sin(self._latitude) / EARTH_RADIUS_M)
-        return unit(towards)
+        return unit(self._northwards(points))
+
+    def north_swing(self, points: Points, radius_m: Floats) -> Floats:
+        """The most, in radians, by which north within `radius_m` of each point differs from north there."""
+        shift = radius_m * (abs(math.sin(self._latitude)) / EARTH_RADIUS_M)
+        length = np.abs(self._northwards(points))
+        return np.where(shift < length, np.pi / 2 * shift / np.maximum(length, 1e-300), np.pi)
+
+    def _northwards(self, points: Points) -> Points:
+        return 1j * math.cos(self._latitude) - points * (math.sin(self._latitude) / EARTH_RADIUS_M)
 
 
 def unit(vectors: Points) -> Points:

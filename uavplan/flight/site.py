@@ -58,7 +58,7 @@ class Site:
         jobs, self._reasons = open_jobs(mission)
         jobs = self._within_range(jobs)
         positions = plane.locate(job.sensor for job in jobs)
-        range_m = mission.vehicle.speed_mps * min(aircraft.endurance_s, self._allowance.time_s) + 1
+        range_m = mission.vehicle.speed_mps * min(aircraft.endurance_s, self._allowance.time_s) / 2 + 1
         self._airspace = Airspace(mission, plane, terrain, self._pads, positions, range_m)
         self._pad_heights = self._airspace.ground.hover_height(self._pads) - self._airspace.ground.height(self._pads)
         hovering = Hovering(mission, self._airspace, [job.sensor for job in jobs], positions)
@@ -196,7 +196,9 @@ class Site:
 
     def _problem(self, matrices: list[Floats], jobs: list[Job], **more: Any) -> Problem:
         mission, aircraft, pads = self._mission, self._aircraft, len(self._pads)
-        vehicle, per_node = mission.vehicle, [field.name for field in dataclasses.fields(Job)[1:]]
+        vehicle = mission.vehicle
+        for field in dataclasses.fields(Job)[1:]:
+            more[field.name] = [0] * pads + [getattr(job, field.name) for job in jobs]
         return Problem(
             matrices[0],
             travel_energy=matrices[1],
@@ -214,7 +216,6 @@ class Site:
             stagger=math.ceil(max(self._takeoff[0], *self._landings[0])) if vehicle.count > 1 else 0,
             names=["the base", "the landing site"][:pads] + [job.sensor.id for job in jobs],
             units=("s", "Wh"),
-            **{name: [0] * pads + [getattr(job, name) for job in jobs] for name in per_node},
             **more,
         )
 

@@ -74,7 +74,8 @@ class SortieWriter:
         elapsed, sorties = self._mission.elapsed, []
         for number, route in enumerate(schedule.routes):
             log = _Log(self._aircraft, elapsed + schedule.launches[number], self._legs.waypoints(0, 0)[1][0])
-            here, visits = 0, []
+            here = 0
+            visits: list[Visit] = []
             times = schedule.arrivals[number], schedule.starts[number], schedule.departures[number]
             for k, (node, (arrive_s, start_s, leave_s)) in enumerate(
                 zip(route, elapsed + np.array(times).T, strict=True)

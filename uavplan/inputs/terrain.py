@@ -10,8 +10,8 @@ import pyproj
 from numpy.typing import NDArray
 
 from uavplan.errors import InputError
-from uavplan.mission import Mission
-from uavplan.terrain import LAND_HEIGHTS_M, ROOM_FOR_DETOURS_M, Grid, Heights, Terrain
+from uavplan.mission import Mission, Position, Sensor
+from uavplan.terrain import LAND_HEIGHTS_M, ROOM_FOR_DETOURS_M, Grid, Heights, Terrain, cell_height
 
 FINEST_CELL_M = 4.0
 MOST_CELLS_A_SIDE = 3000
@@ -72,7 +72,10 @@ def _read_site(raster: Any, mission: Mission, path: Path) -> Terrain:
     merge = min(merge, len(rows), len(columns))
     a, b, c, d, e, f = whole.to_cell
     to_cell = tuple(term / merge for term in (a, b, c - columns.start, d, e, f - rows.start))
-    return Terrain(Grid(whole.crs, to_cell, whole.middle_x), *_read_merged(raster, rows, columns, merge, to_metres))
+    terrain = Terrain(Grid(whole.crs, to_cell, whole.middle_x), *_read_merged(raster, rows, columns, merge, to_metres))
+    if np.isnan(cell_height(terrain.heights, *terrain.grid.cells([mission.base.lon], [mission.base.lat]))[0]):
+        raise InputError(f"{path}: there is no height at the base. Move the base, or give a file that covers it.")
+    return terrain
 
 
 def _metres_per_unit(raster: Any, crs: pyproj.CRS, path: Path) -> float:
@@ -92,7 +95,7 @@ def _metres_per_unit(raster: Any, crs: pyproj.CRS, path: Path) -> float:
 
 def _surroundings(mission: Mission) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Positions that enclose the base, the landing site and the sensors, with room to fly round obstacles."""
-    places = [mission.base, mission.landing or mission.base, *mission.sensors]
+    places: list[Position | Sensor] = [mission.base, mission.landing or mission.base, *mission.sensors]
     room_m = ROOM_FOR_DETOURS_M + max((sensor.radio_range_m or 0 for sensor in mission.sensors), default=0)
     lon, lat = np.repeat([[place.lon for place in places], [place.lat for place in places]], 8, axis=1)
     ring_lon, ring_lat, _ = GEOD.fwd(lon, lat, np.tile(np.arange(0, 360, 45), len(places)), np.full(len(lon), room_m))
@@ -121,6 +124,5 @@ def _read_merged(
         # Such a cell holds a mark for "no data" that the file does not declare.
         strip[(strip < LAND_HEIGHTS_M[0]) | (strip > LAND_HEIGHTS_M[1])] = np.nan
         squares = strip.reshape(last - first, merge, width, merge)
-        for layer, reduce in zip(layers, (np.mean, np.max, np.min), strict=True):
-            layer[first:last] = reduce(reduce(squares, axis=1), axis=2)
+        layers[:, first:last] = squares.mean(1).mean(2), squares.max(1).max(2), squares.min(1).min(2)
     return layers[0], layers[1], layers[2]

@@ -1,0 +1,75 @@
+import math
+
+import numpy as np
+import pytest
+import shapely
+from flight.scenes import hills, line, mission, planned, reasons, site, write_terrain, zone
+
+from uavplan.flight import hover
+
+RADIO = {"radio_range_m": 100}
+REACH_M = math.sqrt(100**2 - 40**2)
+
+
+def test_one_stop_serves_all_sensors_in_range():
+    (sortie,) = planned(mission([(500, 60), (500, -60), (560, 0)], each=RADIO), [0, 1, 2]).sorties
+    assert [visit.point for visit in sortie.visits] == [1, 1, 1]
+    assert [visit.arrive_s for visit in sortie.visits[1:]] == [visit.leave_s for visit in sortie.visits[:-1]]
+    assert sortie.holds() == [0, 30, 0]
+
+
+def test_a_lone_sensor_is_served_from_the_near_edge_of_its_range():
+    assert planned(mission([(500, 0)], each=RADIO)).sorties[0].distance_m == pytest.approx(2 * (500 - REACH_M), abs=0.1)
+
+
+def test_a_sensor_in_a_zone_is_served_from_outside_it():
+    area = shapely.box(300, -300, 900, 300)
+    plan = planned(mission([(600, 225), (600, 220)], each=RADIO, zones=[zone("Plant", area)]))
+    assert line(plan.sorties[0]).distance(area) >= 15
+    assert reasons(plan) == {"s1": "inside the zone Plant, with no free hover point within its radio range"}
+
+
+def test_a_range_below_the_height_is_the_reason():
+    plan = planned(mission([(100, 0, {"radio_range_m": 30}), (200, 0, {"radio_range_m": 40})]))
+    assert reasons(plan) == {"s0": "its radio range of 30 m is less than the flight's height of 40 m"}
+
+
+def test_slant_range_counts_the_slope(tmp_path):
+    terrain = write_terrain(tmp_path / "hills.tif", hills)
+    spots = np.random.default_rng(1).uniform(-500, 500, (12, 2))
+    (sortie,) = planned(mission(spots.tolist(), each=RADIO, terrain=terrain, vehicle={"battery_wh": 300})).sorties
+    hovers = shapely.get_coordinates(line(sortie), include_z=True)
+    slants = [
+        math.dist(hovers[visit.point], (*spot, hills(*spot) - 500))
+        for visit in sortie.visits
+        for spot in [spots[int(visit.sensor[1:])]]
+    ]
+    assert len(slants) == 12
+    assert 90 < max(slants) < 100.5
+
+
+def test_the_nodes_are_capped_and_stops_are_still_shared(monkeypatch):
+    monkeypatch.setattr(hover, "MOST_NODES", 300)
+    problem = site(mission(np.random.default_rng(0).uniform(-500, 500, (200, 2)).tolist(), each=RADIO)).problem
+    assert problem.size == 201
+    assert len(np.unique(problem.travel_time[0])) < 70
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_relaxed_legs_are_lower_bounds_for_any_hover_points(seed):
+    """Sensors that stand at random points within range of the others give the true legs between those points."""
+    generator = np.random.default_rng(seed)
+    base = (89.99, 0) if seed == 7 else (47, 8)
+    keys = {
+        "flight": {"wind_mps": [0, 5, 9, 13][seed % 4], "wind_from_deg": generator.uniform(0, 360)},
+        "vehicle": {"speed_mps": generator.uniform(4, 16), "battery_wh": 900},
+        "zones": [zone("Wall", shapely.box(620, -300, 630, 300), base)] * (seed % 2),
+    }
+    spots = generator.uniform(-500, 500, (25, 2)) + np.outer(np.arange(25) < 8, [1250, 0])
+    relaxed = site(mission(spots.tolist(), base, RADIO, **keys)).problem.relaxed
+    for _ in range(4):
+        moved = spots @ [1, 1j] + REACH_M * generator.choice([1, 0.5], 25) * np.exp(1j * generator.uniform(0, 7, 25))
+        true = site(mission([(point.real, point.imag) for point in moved], base, **keys)).problem
+        assert (relaxed.travel_time <= true.travel_time + 1e-6).all()
+        assert (relaxed.travel_energy <= true.travel_energy + 1e-6).all()
+    assert relaxed.travel_time.mean() > 0.25 * true.travel_time.mean()

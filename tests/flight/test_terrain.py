@@ -1,0 +1,139 @@
+import numpy as np
+import pytest
+import rasterio
+import shapely
+from flight.scenes import hills, line, mission, place, planned, reasons, site, write_terrain
+
+from uavplan.errors import InputError
+from uavplan.flight import legs
+from uavplan.inputs.terrain import read_terrain
+
+SPOTS = [(700, 100), (-500, 600), (300, -700), (-650, -300)]
+
+
+def above_ground(sortie, height):
+    path = line(sortie)
+    east, north, up = shapely.get_coordinates(path.interpolate(np.arange(0, path.length, 2)), include_z=True).T
+    return up + height(np.zeros(1), np.zeros(1)) - height(east, north)
+
+
+@pytest.mark.parametrize(("crs", "cell"), [("EPSG:32632", 20), ("EPSG:4326", 0.00025), ("EPSG:2154", 25)])
+def test_legs_stay_between_clearance_and_ceiling_with_few_waypoints(tmp_path, crs, cell):
+    terrain = write_terrain(tmp_path / "hills.tif", hills, crs, cell)
+    plan = planned(mission(SPOTS, terrain=terrain, flight={"height_m": 60}), [0, 1, 2, 3])
+    (sortie,) = plan.sorties
+    above = above_ground(sortie, hills)
+    assert 25 <= above.min() < above.max() <= 120
+    assert 6 < len(sortie.path) < 22
+    assert plan.base_elevation_m == pytest.approx(500, abs=0.5)
+    hovers = [sortie.path[visit.point][2] for visit in sortie.visits]
+    assert hovers == pytest.approx([hills(*spot) - 500 + 60 for spot in SPOTS], abs=1)
+    assert all(25 <= at.height_m - at.ground_m <= 120 for at in sortie.track[1:-1])
+    assert not any("Level ground" in note for note in plan.notes)
+
+
+def test_a_hill_costs_time_and_energy(tmp_path):
+    terrain = write_terrain(tmp_path / "hill.tif", lambda east, north: 150 * np.exp(-(((east - 400) / 170) ** 2)))
+    flat, hilly = (site(mission([(800, 0)], **keys)).problem for keys in ({}, {"terrain": terrain}))
+    assert hilly.travel_time[0, 1] > flat.travel_time[0, 1] + 40
+    assert hilly.travel_energy[0, 1] > flat.travel_energy[0, 1] + 3
+
+
+def test_a_mast_one_fine_cell_wide_is_cleared(tmp_path):
+    def mast(east, north):
+        distance = np.hypot(east - 100, north)
+        return 300 + 60.0 * (distance == distance.min())
+
+    terrain = write_terrain(tmp_path / "lidar.tif", mast, cell=1, half_cells=250)
+    path = line(planned(mission([(200, 0)], terrain=terrain), [0]).sorties[0])
+    assert path.interpolate(100).z >= 60 + 25
+
+
+@pytest.mark.parametrize(("hole", "profile"), [(-9999, {"nodata": -9999}), (np.nan, {}), (-32768, {"dtype": "int16"})])
+def test_unknown_ground_is_flown_round_or_is_the_reason(tmp_path, hole, profile):
+    def holed(east, north):
+        return np.where(np.hypot(east - 350, north) < 150, hole, 500)
+
+    made = mission([(700, 0), (350, 0), (0, 1500)], terrain=write_terrain(tmp_path / "holed.tif", holed, **profile))
+    plan = planned(made)
+    assert 140 < line(plan.sorties[0]).distance(shapely.Point(350, 0)) < 220
+    assert reasons(plan) == dict.fromkeys(("s1", "s2"), "on ground of unknown height")
+
+
+def test_a_cliff_higher_than_the_allowed_band_is_a_barrier(tmp_path):
+    terrain = write_terrain(tmp_path / "cliff.tif", lambda east, north: 400 * (east > 300))
+    reason = reasons(planned(mission([(600, 0), (100, 0)], terrain=terrain)))["s0"]
+    assert reason.startswith("cut off from the base by ground too steep")
+
+
+def test_a_landing_site_at_another_height(tmp_path):
+    terrain = write_terrain(tmp_path / "slope.tif", lambda east, north: 500 + east / 10)
+    end = planned(mission([(300, 0)], terrain=terrain, landing=place(600, 0)), [0]).sorties[0].track[-1]
+    assert (end.height_m, end.ground_m) == pytest.approx((60, 60), abs=0.2)
+
+
+def test_a_site_across_180_degrees(tmp_path):
+    base = (-16.5, 179.999)
+    terrain = write_terrain(tmp_path / "fiji.tif", hills, "EPSG:4326", 0.0002, base=base)
+    path = planned(mission([(700, 100)], base, terrain=terrain), [0]).sorties[0]
+    assert path.path[path.visits[0].point][2] == pytest.approx(hills(700, 100) - 460, abs=2)
+
+
+def test_a_large_site_keeps_its_short_legs_and_a_bound_for_all(tmp_path, monkeypatch):
+    spots = np.random.default_rng(0).uniform(-800, 800, (60, 2)).tolist()
+    made = mission(spots, terrain=write_terrain(tmp_path / "hills.tif", hills))
+    whole = site(made).problem
+    monkeypatch.setattr(legs, "MOST_GROUND_SAMPLES", 50_000)
+    monkeypatch.setattr(legs, "HUBS_KEPT", 5)
+    thinned = site(made).problem
+    kept = np.isfinite(thinned.travel_time)
+    assert kept[0].all()
+    assert 0.2 < kept.mean() < 0.6
+    assert thinned.travel_time[kept] == pytest.approx(whole.travel_time[kept])
+    assert (thinned.relaxed.travel_time <= whole.travel_time + 1e-6).all()
+    assert any("only some of the long legs" in note for note in planned(made).notes)
+
+
+@pytest.mark.parametrize(
+    ("stored", "changes"),
+    [(500 / 0.3048, {"units": ("ft",)}), (4000, {"scales": (0.1,), "offsets": (100,)})],
+)
+def test_units_and_scales_are_applied(tmp_path, stored, changes):
+    terrain = write_terrain(tmp_path / "flat.tif", lambda east, north: stored + 0 * east)
+    with rasterio.open(terrain, "r+") as raster:
+        for name, given in changes.items():
+            setattr(raster, name, given)
+    assert read_terrain(mission(SPOTS, terrain=terrain)).heights == pytest.approx(500)
+
+
+def test_only_the_window_of_the_site_is_read(tmp_path):
+    terrain = write_terrain(tmp_path / "wide.tif", hills, cell=100, half_cells=200)
+    assert max(read_terrain(mission(SPOTS, terrain=terrain)).heights.shape) < 70
+
+
+def damaged(path):
+    path.write_bytes(write_terrain(path, hills).read_bytes()[:3000])
+
+
+def without_position(path):
+    profile = {"width": 9, "height": 9, "count": 1, "dtype": "int16", "transform": rasterio.Affine.scale(2)}
+    rasterio.open(path, "w", **profile).close()
+
+
+@pytest.mark.parametrize(
+    ("write", "message"),
+    [
+        (lambda path: None, "no such terrain file"),
+        (lambda path: path.write_text("<VRTDataset/>"), "not a GeoTIFF"),
+        (damaged, "damaged"),
+        (without_position, "does not say where it lies"),
+        (lambda path: write_terrain(path, hills, base=(48, 8)), "lies outside this terrain file"),
+        (lambda path: write_terrain(path, lambda east, north: 0 * east, dtype="uint8", count=3), "colour picture"),
+        (lambda path: write_terrain(path, hills, "+proj=utm +zone=32 +units=ft"), "feet or metres"),
+        (lambda path: write_terrain(path, lambda east, north: np.nan * east), "no height at the base"),
+    ],
+)
+def test_a_file_that_cannot_be_used_says_why(tmp_path, write, message):
+    write(tmp_path / "dem.tif")
+    with pytest.raises(InputError, match=rf"dem\.tif: .*{message}"):
+        site(mission(SPOTS, terrain=tmp_path / "dem.tif"))
