@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import timedelta
+from datetime import time, timedelta
 from numbers import Real
 
 from uavplan.errors import InputError, did_you_mean
@@ -27,8 +27,10 @@ def parse_duration(text: object) -> float:
     """Seconds in `text`: a number of seconds, a timedelta, "1 h 30 min", "1:30:00" or "PT1H30M"."""
     if isinstance(text, timedelta):
         seconds = text.total_seconds()
+    elif isinstance(text, time):  # a spreadsheet's cell
+        seconds = (text.hour * 60 + text.minute) * 60 + text.second + text.microsecond / 1e6
     elif isinstance(text, Real) and not isinstance(text, bool):
-        seconds = float(text) if abs(text) < 1e300 else math.inf
+        seconds = float(text) if not isinstance(text, int) or abs(text) < 1e300 else math.inf
     elif isinstance(text, str):
         seconds = _parse_text(text)
     else:

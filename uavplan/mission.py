@@ -74,7 +74,7 @@ class _Table(Record):
             if key in table.model_fields and key not in (*FILE_KEYS, *STATE_FIELDS):
                 return f"is not a key here. It belongs {home}."
         words = re.split(r"[_\W]+", key.lower())
-        by_first_word = [name for name in own if words[0] and name.startswith(words[0])]
+        by_first_word = [name for name in own if words[0] and (name.startswith(words[0]) or words[0].startswith(name))]
         hint = did_you_mean(key, own) or (f' Did you mean "{by_first_word[0]}"?' if by_first_word else "")
         return "is not a key." + (hint or f" The keys are {', '.join(own)}.")
 

@@ -2,6 +2,8 @@
 
 import math
 import re
+import unicodedata
+from decimal import Decimal
 from numbers import Real
 from typing import Literal, NamedTuple
 
@@ -29,6 +31,7 @@ _ANGLE = re.compile(
     rf"(?:(?: ?[°:] ?|[ _-])(?P<minutes>{_PART})(?:(?: ?[':] ?|[ _-])(?P<seconds>{_PART})(?: ?\")?|(?: ?')?)|(?: ?°)?)"
     r" ?(?P<after>[nsewo])?"
 )
+_GAP = re.compile(r""" ?[,;/|] ?| |(?<=[nsew])(?=[\d+-])|(?<=[\d'"°])(?=[ew]\d)""")
 _LABEL = re.compile(r"(lat|lon|lng)[a-z]*\.? ?[:=]? ?")
 
 
@@ -41,8 +44,8 @@ class Angle(NamedTuple):
 
 def parse_angle(value: object) -> Angle:
     """Degrees from a number, or from a text such as "47,1234", "46-13.4N" or `0° 30' 0" S`. No range is checked."""
-    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:
-        return Angle(float(value))
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        value = str(value)
     if (
         isinstance(value, str)
         and _DECIMAL.fullmatch(value)
@@ -70,11 +73,10 @@ def parse_pair(text: str) -> tuple[Angle, Angle]:
     """The two coordinates in `text`, in the order written. There must be just one way to part them."""
     words = _tidy(text).removeprefix("geo:").strip("()[] ")
     words = re.sub(r"(?<=\d)([+-]\d+\.\d+)/$", r" \1", words)  # ISO 6709
-    for gap in (r" ?[;/|] ?", r" ?, ", r",", r" |(?<=[nsew])(?=[\d+-])|(?<=[\d'\"°])(?=[ew]\d)"):
-        halves = [(words[: cut.start()], words[cut.end() :]) for cut in re.finditer(gap, words)]
-        pairs = {pair for left, right in halves if (pair := _matching_pair(left, right))}
-        if len(pairs) == 1:
-            return pairs.pop()
+    halves = [(words[: gap.start()], words[gap.end() :]) for gap in _GAP.finditer(words)]
+    pairs = {pair for left, right in halves if (pair := _matching_pair(left, right))}
+    if len(pairs) == 1:
+        return pairs.pop()
     raise InputError(f"{show(text)} is not a position. Write latitude and longitude as 46.7782,-117.0830.")
 
 
@@ -93,7 +95,8 @@ def _slip(degrees: float) -> str:
 
 
 def _tidy(text: str) -> str:
-    words = " ".join(text.lower().translate(_LOOKALIKES).replace("''", '"').split()).lstrip("'")
+    plain = unicodedata.normalize("NFKC", text.translate(_LOOKALIKES)).lower()
+    words = " ".join(plain.replace("''", '"').split()).lstrip("'")
     for word, mark in _WORDS.items():
         words = re.sub(rf"(?<![a-zü])(?:{word})(?![a-zü])\.?", mark, words)
     words = re.sub(rf"(\d)d ?({_PART})m(?: ?({_PART})s)?", lambda m: f"{m[1]}°{m[2]}'{m[3] or ''}", words)

@@ -41,7 +41,7 @@ def parse_crs(name: str) -> CRS:
 def to_wgs84(points: Sequence[tuple[float, float]], crs: CRS) -> list[LonLat]:
     """(lon, lat) of each (x, y), where x is east. A point that the system cannot hold gives infinities."""
     try:
-        return list(Transformer.from_crs(crs, 4326, always_xy=True).itransform(points))
+        return [(lon, lat) for lon, lat in Transformer.from_crs(crs, 4326, always_xy=True).itransform(points)]
     except ProjError:
         raise InputError(
             f"{crs.name} cannot be converted to latitude and longitude. Name another with --crs."

@@ -106,6 +106,8 @@ def _read_cell(cell: object, figure: str, unit: float, mark: str | None, start: 
     if figure == "required":
         return _parse_yes_or_no(cell)
     if is_number(cell):
+        if figure in ("opens", "closes") and unit == 1:
+            _refuse_serial_date(cell, parse_number(cell, mark))
         return parse_number(cell, mark) * unit
     if figure in ("opens", "closes"):
         return parse_window_edge(cell, start, opening=figure == "opens")
@@ -118,6 +120,15 @@ def _read_cell(cell: object, figure: str, unit: float, mark: str | None, start: 
     raise InputError(
         f'{show(cell)} is not a number. To ignore the column, set columns = {{ {figure} = "" }} in [sensors].'
     )
+
+
+def _refuse_serial_date(cell: object, number: float) -> None:
+    """A spreadsheet keeps a time of day as a fraction of a day, and a date as days since 1900."""
+    if not number.is_integer() and (0 < number < 1 or 40_000 < number < 60_000):
+        raise InputError(
+            f"{show(cell)} looks like a spreadsheet's date or time that has lost its format. Format the column as "
+            f'a time, or write "{show(number)} s".'
+        )
 
 
 def _parse_yes_or_no(cell: object) -> bool:

@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import unicodedata
 import warnings
 import zipfile
 import zlib
@@ -22,13 +21,19 @@ _BYTE_ORDER_MARKS = {
 # Code pages in order of preference, each with the letters beyond ASCII of the languages written in it. A word is
 # believable if it keeps to the letters of one language.
 _WESTERN = ("äöüß", "àâæçéèêëîïôœùûüÿ", "áéíóúüñ", "áâãàçéêíóôõú", "àèéìíòóùúïç", "åäöæøé", "áðéíóúýþæö", "äöõüšž")
-_CODE_PAGES = {
+_LATIN_PAGES = {
     "cp1252": _WESTERN,
     "cp1250": ("ąćęłńóśźż", "áäčďéěíĺľňóôŕřšťúůýž", "áéíóöőúüű", "ăâîşţ", "čćđšž"),
     "mac_roman": _WESTERN,
     "cp850": _WESTERN,
-    "cp1251": ("абвгдеёжзийклмнопрстуфхцчшщъыьэюяіїєґ",),
-    "cp1253": ("αβγδεζηθικλμνξοπρσςτυφχψωάέήίόύώϊϋ",),
+}
+# Code pages of other scripts, each with what one of its words looks like.
+_OTHER_SCRIPTS = {
+    "cp1251": "[А-ЯЁІЇЄ]?[а-яёіїєґ]*|[А-ЯЁІЇЄ]+",
+    "cp1253": "[Α-ΩΆ-Ώ]?[ά-ώ]*|[Α-Ω]+",
+    "euc_kr": "[가-힣A-Z]+",
+    "gb2312": "[一-鿿、。（），A-Z]+",
+    "cp932": "[ぁ-ヿ一-鿿、。（）A-Z]+",
 }
 _USUAL_SIGNS = "°ºª´‘’“”„–—…€£µ±²\xa0"
 _LIMIT = f"the limit of {MAX_FILE_BYTES // 10**6} MB for a file"
@@ -86,15 +91,15 @@ def read_file_text(path: Path) -> str:
 def decode(data: bytes, source: str) -> str:
     """`data` as text. A code page that nothing declares is chosen by how its words look, with a warning."""
     encoding = _marked_encoding(data)
+    if not encoding and b"\0" in data and re.search(b"[\x01-\x08]", data[:10_000]):
+        raise InputError(f"{source} is not a text file. Check that its name ends as its format asks.")
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeError:
         if encoding:
             raise InputError(f"{source} is damaged: it is not all {encoding.upper()}. Save it as UTF-8.") from None
         text = _decode_legacy(data.removeprefix(codecs.BOM_UTF8), source)
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if "\x00" in text:
-        raise InputError(f"{source} is not a text file. Check that its name ends as its format asks.")
+    text = text.lstrip("\ufeff").replace("\x00", "").rstrip("\x1a")  # fixed-width exports pad with NUL
     return re.sub("\r\r?\n|\r", "\n", text)
 
 
@@ -113,28 +118,35 @@ def _decode_legacy(data: bytes, source: str) -> str:
     if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", data):
         with suppress(UnicodeError, LookupError):
             return data.decode(declared[1].decode())
-    code_page = min(_CODE_PAGES, key=lambda name: _oddness(data[:100_000].decode(name, "replace"), _CODE_PAGES[name]))
-    text = data.decode(code_page, "replace")
-    if "\x00" not in text:
-        advice = "If names look wrong, save it as UTF-8."
-        warnings.warn(f"{source} is not UTF-8, and was read as {code_page}. {advice}", UavplanWarning, stacklevel=1)
+    escaped = data.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    sample = escaped[:1_000_000]
+    if len(re.findall("[\x80-\ud7ff]", sample)) > 2 * len(stray.findall(sample)):
+        read_as = "UTF-8 with some letters of cp1252"
+        text = stray.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), escaped)
+    else:
+        read_as = min(_LATIN_PAGES | _OTHER_SCRIPTS, key=lambda code_page: _oddness(data[:100_000], code_page))
+        text = data.decode(read_as, "replace")
+    advice = "If names look wrong, save it as UTF-8."
+    warnings.warn(f"{source} is not UTF-8, and was read as {read_as}. {advice}", UavplanWarning, stacklevel=1)
     return text
 
 
-def _oddness(text: str, alphabets: tuple[str, ...]) -> int:
-    """How many words of `text` no language would have."""
+def _oddness(data: bytes, code_page: str) -> int:
+    """How many words that no language would have come of reading `data` in `code_page`."""
+    text = data.decode(code_page, "replace")
     words = re.findall(rf"(?:[A-Za-z]|[^\x00-\x7f{_USUAL_SIGNS}])+", text)
-    odd = sum(not _believable(word, alphabets) for word in words if not word.isascii())
+    odd_words = sum(not _believable(word, code_page) for word in words if not word.isascii())
     signs_in_words = re.findall("[a-z][±²µ£€…„–—“”][a-z]", text)
-    return odd + len(signs_in_words) + len(re.findall(r"\d[^\W\x00-\x7fºªµ²]\s?\d", text))
+    letters_in_angles = re.findall(r"\d[^\W\x00-\x7fºªµ²]\s?\d", text)
+    runs_of_signs = re.findall(f"[{_USUAL_SIGNS}]{{2}}(?<!´´|’’|\xa0.|.\xa0)", text)
+    return odd_words + len(signs_in_words) + len(letters_in_angles) + len(runs_of_signs)
 
 
-def _believable(word: str, alphabets: tuple[str, ...]) -> bool:
-    beyond = [letter for letter in word.lower() if not letter.isascii()]
-    if not any(set(beyond) <= set(alphabet) for alphabet in alphabets) or (
-        re.search("[a-z]", word) and any(letter.isupper() and not letter.isascii() for letter in word[1:])
-    ):
-        return False
-    if unicodedata.name(beyond[0], "").startswith("LATIN"):
-        return len(beyond) < max(3, len(word))
-    return len(beyond) == len(word)
+def _believable(word: str, code_page: str) -> bool:
+    if code_page in _OTHER_SCRIPTS:
+        return bool(re.fullmatch(_OTHER_SCRIPTS[code_page], word))
+    accented = [letter for letter in word.lower() if not letter.isascii()]
+    in_one_language = any(set(accented) <= set(alphabet) for alphabet in _LATIN_PAGES[code_page])
+    late_capital = not word.isupper() and any(letter.isupper() and not letter.isascii() for letter in word[1:])
+    return in_one_language and not late_capital and len(accented) < max(3, len(word))

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import combinations
 from typing import NamedTuple
 
 from uavplan.durations import UNIT_SECONDS
@@ -28,8 +29,8 @@ _AXIS_WORDS = {
         "lon|long|lng|longi|stlo",
         "lae?nge|lengte|l[ae]+ngde?|dlugosc|dl|delka|duzina|dolzina|pituus|hosszusag|μηκος",
     ),
-    "x": ("eastings?|rechtswert|ostwert", "east|oe?st|oost|este?|leste|ita|rechts", "x", "e|rw|o"),
-    "y": ("northings?|hochwert|nordwert", "north|nord|noord|norte|norr|pohjoinen|hoch", "y", "n|hw"),
+    "x": ("eastings?|rechtswert|ostwert", "east|oe?st|oost|este?|leste|ita|rechts|west", "x", "e|rw|o"),
+    "y": ("northings?|hochwert|nordwert", "north|nord|noord|norte|norr|pohjoinen|hoch|south", "y", "n|hw"),
 }
 _POSITION_WORDS = re.compile(
     "wkt|geom|geometry|geometrie|point|geopoint|shape|(?:verbatim|gps|geo)?[ck]oo?rd[a-z]*|pos|posi[ctz]+(?:ion|ione|ao|ie)s?|"
@@ -42,8 +43,8 @@ _NOT_A_POSITION = re.compile(
 _ID_WORDS = (
     "id|identifier|identifiant|identificador|kennung|code|codigo|codice|kod",
     "name|nom|nombre|nome|naam|navn|namn|nimi|nazwa|nazev|nev|label|bezeichnung|title|имя|название|ονομα",
-    "sensor|sensore|capteur|czujnik|logger|station|estacion|estacao|stazione|stacja|sta|stn|node|probe|sonde|camera|"
-    "device|trap|site|sitio|sito|standort|messstelle|plot|point|punkt|punto|ponto|punt|waypoint|location|deployment|place",
+    "sensor|sensore|capteur|czujnik|logger|station|estacion|estacao|stazione|stacja|sta|stn|node|probe|sonde|site|"
+    "sitio|sito|standort|messstelle|deployment|location|plot|point|punkt|punto|ponto|punt|waypoint|camera|device|trap",
     "no|nr|n|num|number|nummer|numero|serial|sn|fid|oid|objectid|index",
 )
 # The names of each figure, with the spaces left out. They are few: a column wrongly taken would change the plan.
@@ -117,10 +118,10 @@ def pair_order(header: str) -> tuple[str, str] | None:
     parted = re.sub(
         r"(?i)(lat(?:itude)?)(?=lo?ng?)|(lo?ng?(?:itude)?)(?=lat)|(?<![a-z])(x(?=y\b)|y(?=x\b))", r"\g<0> ", header
     )
-    axes = [found.axis for found in named_axes(parted) if found.doubt < 3]
-    for pair in (("lat", "lon"), ("x", "y")):
-        if set(pair) <= set(axes):
-            return pair if axes.index(pair[0]) < axes.index(pair[1]) else (pair[1], pair[0])
+    for first, second in combinations(named_axes(parted), 2):
+        is_grid_pair = {first.axis, second.axis} == {"x", "y"} and first.doubt // 2 == second.doubt // 2
+        if is_grid_pair or {first.axis, second.axis} == {"lat", "lon"}:  # "X (northing)" is no pair
+            return first.axis, second.axis
     return None
 
 
@@ -129,14 +130,16 @@ def may_hold_positions(header: str) -> bool:
     return bool(pair_order(header)) or any(map(_POSITION_WORDS.fullmatch, words(header)))
 
 
-def id_rank(header: str) -> int | None:
+def id_rank(header: str) -> float | None:
     """How surely a column names the sensors, from 0 for "id" itself upwards; None if nothing says that it does."""
     parts = words(re.sub(r"(?i)(?<=[a-z]{4})(?<!object)(id|name|code)$", r" \1", header.replace("#", " no ")))
     kinds = [next((k for k, known in enumerate(_ID_WORDS) if re.fullmatch(known, word)), None) for word in parts]
     if kinds in ([0], [1]):
         return kinds[0]
     if 2 in kinds and None not in kinds:
-        return 2 if 0 in kinds else 3
+        # What is named decides between such columns, so that their order in the table does not.
+        things = _ID_WORDS[2].split("|")
+        return (2 if 0 in kinds else 3) + things.index(parts[kinds.index(2)]) / len(things)
     if 0 in kinds or 1 in kinds:
         return 4
     return 5 if (kinds[:1] == [3] and parts != ("n",)) or "n°" in header.lower() else None

@@ -24,7 +24,7 @@ def id_column(table: Table, rows: Collection[int], taken: Collection[str]) -> st
             continue
         # A column called just "id" or "name" is meant as such, even if a few of its cells repeat.
         trusted = share == 1 or (rank <= 1 and share >= 0.5)
-        ranked.append((max(rank, _SERIAL_RANK - 1), not trusted, rank, -share, order, header))
+        ranked.append((rank >= _SERIAL_RANK, not trusted, rank, -share, order, header))
     return min(ranked)[-1] if ranked else None
 
 

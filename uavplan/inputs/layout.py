@@ -15,8 +15,9 @@ from uavplan.inputs.figures import figure_columns, read_figures
 from uavplan.inputs.findings import Findings
 from uavplan.inputs.headers import find_header
 from uavplan.inputs.ids import id_column, unique_ids
+from uavplan.inputs.points import NAME_THE_CRS, Point
 from uavplan.inputs.position_columns import names_positions
-from uavplan.inputs.positions import NAME_THE_CRS, Point, has_positions, locate
+from uavplan.inputs.positions import has_positions, locate
 from uavplan.inputs.tables import Table, read_with_plugin, tables_in
 from uavplan.limits import MAX_SENSORS, MAX_SITE_M
 from uavplan.mission import SENSOR_FIELDS, Layout, Sensor

@@ -45,7 +45,7 @@ def overridden(keys: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, 
 
 
 def _flatten(key: str, table: Mapping[Any, Any]) -> dict[str, Any]:
-    values = {}
+    values: dict[str, Any] = {}
     for name, value in table.items():
         values |= _flatten(f"{key}.{name}", value) if isinstance(value, Mapping) and value else {f"{key}.{name}": value}
     return values

@@ -27,13 +27,13 @@ class AxisPair(NamedTuple):
     in_degrees: bool
 
 
-def names_positions(cells: Sequence[str], chosen: Mapping[str, str]) -> bool:
-    """Whether a row reads like the header of a layout, given the columns that the user has `chosen`."""
+def names_positions(cells: Sequence[str], chosen: Mapping[str, str]) -> int:
+    """How surely, from 0 to 2, a row reads like the header of a layout, given the columns that the user has `chosen`."""
     if named := [chosen[role] for role in POSITION_ROLES if chosen.get(role)]:
         return all(headers.find_header(name, cells) for name in named)
     axes = {found.axis for cell in cells if len(cell) < 80 and (found := headers.axis_of(cell))}
     has_pair = axes >= {"lat", "lon"} or axes >= {"x", "y"}
-    return has_pair or any(len(cell) < 40 and headers.may_hold_positions(cell) for cell in cells)
+    return 2 if has_pair else any(len(cell) < 40 and headers.may_hold_positions(cell) for cell in cells)
 
 
 def axis_pairs(table: Table, chosen: Mapping[str, str], prefer_grid: bool) -> list[AxisPair]:
@@ -55,7 +55,7 @@ def axis_pairs(table: Table, chosen: Mapping[str, str], prefer_grid: bool) -> li
                 filled = sum(cell is not None for cell in table.columns[y.header])
                 is_other_kind = (x.axis == "x") != prefer_grid
                 doubt = max(x.doubt, y.doubt) > 1 + (x.axis == "x")
-                rank = (doubt, is_other_kind, unlike, -filled, len(_qualifiers(y)))
+                rank = (not filled, doubt, is_other_kind, unlike, -filled, len(_qualifiers(y)))
                 ranked.append((rank, AxisPair(x.header, y.header, x.axis == "lon")))
     return [pair for _, pair in sorted(ranked, key=lambda entry: entry[0])]
 
@@ -128,7 +128,7 @@ def _sample(table: Table, header: str) -> list[object]:
 
 def _is_numeric(table: Table, header: str) -> bool:
     """Whether a column has figures rather than names. They need not be right: wrong ones get their own messages."""
-    return any(
+    return all(cell is None for cell in table.columns[header]) or any(
         is_number(cell) or _is_angle(cell) or not re.search("[A-Za-z]{2}", as_text(cell))
         for cell in _sample(table, header)
     )

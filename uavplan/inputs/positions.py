@@ -1,18 +1,27 @@
 """Give each row of a table its place on the Earth, or say why it has none."""
 
-import math
 import re
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from uavplan import extent
 from uavplan.errors import InputError
 from uavplan.inputs import headers
-from uavplan.inputs.coordinates import Axis, parse_angle, parse_coordinate, parse_pair
-from uavplan.inputs.figures import decimal_mark
+from uavplan.inputs.coordinates import parse_angle, parse_pair
 from uavplan.inputs.findings import Findings
-from uavplan.inputs.numbers import is_number, parse_number
+from uavplan.inputs.points import (
+    NAME_THE_CRS,
+    NO_POSITION,
+    NOT_A_POINT,
+    Point,
+    is_given,
+    mostly_degrees,
+    read_degrees,
+    read_grid,
+    says_none,
+    transform,
+)
 from uavplan.inputs.position_columns import POSITION_ROLES, WKT_POINTS, AxisPair, axis_pairs, pair_column, whole_angles
 from uavplan.inputs.tables import Table, as_text
 from uavplan.mission import Layout
@@ -21,19 +30,7 @@ from uavplan.validation import show
 if TYPE_CHECKING:
     from pyproj import CRS
 
-NO_POSITION = "left out, for want of a position"
-NAME_THE_CRS = 'Name its coordinate system with --crs, or with crs = "EPSG:..." in [sensors].'
-
-_NO_DATA = (-999, -9999, -99999)
 _WGS84 = re.compile(r"(?i)(epsg\W*)?4326|wgs\W*(19)?84|unknown|not recorded")
-
-
-class Point(NamedTuple):
-    """One sensor's coordinates: cells at first, and in the end degrees of longitude and latitude."""
-
-    row: int
-    east: Any
-    north: Any
 
 
 class Positions(NamedTuple):
@@ -62,7 +59,7 @@ def locate(table: Table, layout: Layout, chosen: Mapping[str, str], findings: Fi
     crs = crs or _crs_in_columns(table, findings)
     is_grid = crs is not None and crs.is_projected
     pairs = [] if chosen.get("position") else axis_pairs(table, chosen, prefer_grid=is_grid)
-    if pairs:
+    if pairs and (by_hand or any(table.columns[pairs[0].north]) or not pair_column(table)):
         pair = pairs[0]
         cells = _axis_cells(table, pair)
         columns = dict(zip(("lon", "lat") if pair.in_degrees else ("x", "y"), pair[:2], strict=True))
@@ -76,17 +73,17 @@ def locate(table: Table, layout: Layout, chosen: Mapping[str, str], findings: Fi
             f"no columns of coordinates were recognised among {', '.join(map(show, list(table.columns)[:30]))}. "
             'Name them in [sensors], as in columns = { lat = "...", lon = "..." }, or head them "lat" and "lon".'
         )
-    cells = [point for point in cells if _is_given(point, findings)]
-    if crs is not None and crs.is_projected and _mostly_degrees(cells):
+    cells = [point for point in cells if is_given(point, findings)]
+    if crs is not None and crs.is_projected and mostly_degrees(cells):
         if not pair.in_degrees:
             raise findings.refuse(f"the coordinates look like degrees, but {crs.name} is a grid. Leave the crs out.")
         findings.remark(f'"{pair.north}" and "{pair.east}" hold degrees, so {crs.name} was not applied.')
         crs = None
     if crs is not None and crs.is_projected:
-        points = _read_grid(cells, pair, layout, findings)
+        points = read_grid(cells, pair, layout, findings)
     else:
-        points = _read_degrees(cells, pair, findings)
-    return Positions(_transform(points, crs, findings) if crs else points, columns, crs.name if crs else "WGS 84")
+        points = read_degrees(cells, pair, findings)
+    return Positions(transform(points, crs, findings) if crs else points, columns, crs.name if crs else "WGS 84")
 
 
 def _parse_crs(name: str | None, findings: Findings) -> "CRS | None":
@@ -131,6 +128,10 @@ def _points_in(shape: Any) -> list[tuple[float, float]]:
     return [point for part in getattr(shape, "geoms", ()) for point in _points_in(part)]
 
 
+def _kind_of(shape: Any) -> str:
+    return {"LineString": "line or track", "Polygon": "area"}.get(shape.geom_type.removeprefix("Multi"), "other shape")
+
+
 def _locate_shapes(table: Table, stated: "CRS | None", findings: Findings) -> Positions:
     cells = []
     for row, shape in enumerate(table.shapes):
@@ -138,11 +139,11 @@ def _locate_shapes(table: Table, stated: "CRS | None", findings: Findings) -> Po
         if shape is None or shape.is_empty:
             findings.remark(NO_POSITION, row)
         elif not cells or cells[-1].row != row:
-            findings.remark("left out, since only points are sensors", row, shape.geom_type)
+            findings.remark(NOT_A_POINT, row, _kind_of(shape))
     if not cells:
-        kinds = [shape.geom_type for shape in table.shapes if shape is not None]
-        held = " and ".join(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))
-        raise findings.refuse(f"it holds {held} features, but no points. Each sensor must be a point.")
+        kinds = Counter(_kind_of(shape) for shape in table.shapes if shape is not None)
+        held = " and ".join(f"{count} {re.sub(r'(?= or)|$', 's' * (count > 1), kind)}" for kind, count in kinds.items())
+        raise findings.refuse(f"it holds {held}, but no points. Mark each sensor as a point, or waypoint.")
     crs = table.crs or stated
     if crs is None:
         raise findings.refuse(
@@ -150,10 +151,10 @@ def _locate_shapes(table: Table, stated: "CRS | None", findings: Findings) -> Po
         )
     if stated and not stated.equals(crs, ignore_axis_order=True):
         findings.remark(f"it says that it is in {crs.name}, so {stated.name} was not applied.")
-    points = [point for point in cells if _is_given(point, findings)]
+    points = [point for point in cells if is_given(point, findings)]
     if crs.is_geographic and crs.axis_info[0].unit_name.lower() == "degree":
-        points = _read_degrees(points, AxisPair("", "", in_degrees=False), findings)
-    return Positions(_transform(points, crs, findings), {}, crs.name)
+        points = read_degrees(points, AxisPair("", "", in_degrees=False), findings)
+    return Positions(transform(points, crs, findings), {}, crs.name)
 
 
 def _axis_cells(table: Table, pair: AxisPair) -> list[Point]:
@@ -186,10 +187,10 @@ def _pair_cells(
         with findings.cell(row, header):
             if wkt := WKT_POINTS.match(text):
                 srids.add(wkt[1])
-                points += [Point(row, *point) for point in _wkt_points(text) or [(None, None)]]
+                points += [Point(row, *point) for point in _wkt_points(text)] or [Point(row, None, None)]
             elif re.match(r"(?i)(multi)?(linestring|polygon)", text):
-                findings.remark("left out, since only points are sensors", row)
-            elif _says_none(text):
+                findings.remark(NOT_A_POINT, row)
+            elif says_none(text):
                 points.append(Point(row, text, text))
             else:
                 first, second = parse_pair(text)
@@ -220,118 +221,3 @@ def _wkt_points(text: str) -> list[tuple[float, float]]:
         return _points_in(shapely.from_wkt(text.rpartition(";")[2]))
     except shapely.errors.ShapelyError:
         raise InputError(f"{show(text)} is not WKT. Write a point as POINT (longitude latitude).") from None
-
-
-def _says_none(cell: object) -> bool:
-    """Whether a cell is blank, or has words instead of figures, as "no fix" and "see site 3" do."""
-    if not isinstance(cell, str):
-        return cell is None or cell in _NO_DATA or cell != cell
-    if cell.startswith(("=", "#")) and len(cell) > 1 and cell != "#N/A":
-        return False  # a formula or its error, which hides a position
-    has_figures = re.search(r"\d[.,°]\d|^\W*[NSEWnsew]?\W*\d", cell) or is_number(cell)
-    return not has_figures or bool(re.fullmatch(r"-9{3,}([.,]0+)?", cell))
-
-
-def _is_given(point: Point, findings: Findings) -> bool:
-    """Whether a row has a position. One of 0, 0 is how receivers and spreadsheets write that they had none."""
-    cells = point.north, point.east
-    if not any(map(_says_none, cells)) and not all(re.fullmatch(r"0+([.,]0+)?", as_text(cell)) for cell in cells):
-        return True
-    others = [cells[point.row] for cells in findings.table.columns.values() if cells[point.row] is not None]
-    if others or findings.table.shapes:
-        said = [cell for cell in dict.fromkeys(cells) if cell not in (None, "")] or others[:1]
-        findings.remark(NO_POSITION, point.row, ", ".join(map(show, said)))
-    return False
-
-
-def _sizes(points: list[Point]) -> list[tuple[float, float]]:
-    """How large the coordinates are, in the rows where both can be read in some way."""
-    sizes = []
-    for point in points[:200]:
-        with suppress(InputError):
-            east, north = (abs(_any_number(cell)) for cell in point[1:])
-            sizes.append((east, north))
-    return sizes
-
-
-def _any_number(cell: object) -> float:
-    try:
-        return parse_angle(cell).degrees
-    except InputError:
-        return parse_number(cell)
-
-
-def _mostly_degrees(points: list[Point]) -> bool:
-    sizes = _sizes(points)
-    return sum(east <= 180 and north <= 90 for east, north in sizes) > len(sizes) / 2
-
-
-def _read_degrees(cells: list[Point], pair: AxisPair, findings: Findings) -> list[Point]:
-    sizes = _sizes(cells)
-    what = f'"{pair.north}"' if pair.north else "the second coordinate"
-    if sum(north > 180 or east > 360 for east, north in sizes) > len(sizes) / 2:
-        dropped = (
-            "A spreadsheet may have dropped the decimal mark: export it again. If they are metres: " * pair.in_degrees
-        )
-        example = f"{as_text(cells[0].east)}, {as_text(cells[0].north)}"
-        raise findings.refuse(f"coordinates such as {example} are not degrees. {dropped}{NAME_THE_CRS}")
-    if sum(east <= 90 < north for east, north in sizes) > len(sizes) / 2:
-        remedy = f' If so, set columns = {{ lat = "{pair.east}", lon = "{pair.north}" }} in [sensors].'
-        raise findings.refuse(
-            f"{what} should be the latitude, but is past 90: latitude and longitude look swapped."
-            + remedy * (pair.east != pair.north)
-        )
-    points = []
-    for row, east, north in cells:
-        lon, lat = _degrees(east, "lon", row, pair.east, findings), _degrees(north, "lat", row, pair.north, findings)
-        if lon is not None and lat is not None:
-            points.append(Point(row, lon, lat))
-    return points
-
-
-def _degrees(cell: object, axis: Axis, row: int, header: str, findings: Findings) -> float | None:
-    try:
-        angle = parse_angle(cell)
-        if axis == "lon" and angle.axis != "lat" and 180 < angle.degrees <= 360:
-            return extent.wrap(angle.degrees)  # counted eastwards all the way round
-        return parse_coordinate(cell, axis)
-    except InputError as error:
-        findings.fault(row, header, str(error))
-        return None
-
-
-def _read_grid(cells: list[Point], pair: AxisPair, layout: Layout, findings: Findings) -> list[Point]:
-    # Nobody means 181 m by "181.072" in a national grid, so here a point is no safer a guess than a comma.
-    mark = decimal_mark([cell for point in cells for cell in point[1:]], pair.east, layout, findings, assumed=None)
-    points = []
-    for row, *both in cells:
-        numbers = []
-        for header, cell in zip(pair[:2], both, strict=True):
-            with findings.cell(row, header):
-                bare = re.sub(r"(?i)(?<=\d) ?m? ?[en]?$", "", cell) if isinstance(cell, str) else cell  # "5181084 mN"
-                numbers.append(parse_number(bare, mark))
-        if len(numbers) == 2:
-            points.append(Point(row, *numbers))
-    return points
-
-
-def _transform(points: list[Point], crs: "CRS", findings: Findings) -> list[Point]:
-    from uavplan.inputs.crs import covers, to_wgs84
-
-    if not points:
-        return []
-    moved = []
-    for point, (lon, lat) in zip(points, to_wgs84([point[1:] for point in points], crs), strict=True):
-        if math.isfinite(lon) and abs(lat) <= 90:
-            moved.append(Point(point.row, extent.wrap(lon), lat))
-        else:
-            findings.fault(point.row, None, f"{show(point.east)}, {show(point.north)} is no place in {crs.name}.")
-    if moved and crs.is_projected and not covers(crs, centre := extent.middle([point[1:] for point in moved])):
-        outside = f"the sensors come out at {centre[1]:.4f}, {centre[0]:.4f}, outside the area of {crs.name}."
-        if covers(crs, to_wgs84([(points[0].north, points[0].east)], crs)[0]):
-            raise findings.refuse(
-                f"{outside} They are inside it with x and y swapped. In [sensors], name the easting and the "
-                'northing: columns = { x = "...", y = "..." }.'
-            )
-        findings.remark(f"{outside} Check the coordinate system.")
-    return moved

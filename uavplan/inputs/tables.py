@@ -1,6 +1,7 @@
 """Turn what a reader gives into tables: find the header, name the columns, and remember each row's place."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,7 +18,8 @@ from uavplan.inputs.headers import is_unit
 from uavplan.inputs.numbers import decimal_marks, is_number
 from uavplan.validation import list_faults
 
-HeaderTest = Callable[[Sequence[str]], bool]
+#: How surely a row is the header, from 0 (or False) for not at all.
+HeaderTest = Callable[[Sequence[str]], int]
 
 _PLACE_NAMES = ("line", "row", "feature")
 _PART_NAMES = ("sheet", "layer")
@@ -116,14 +118,15 @@ def _table(frame: pd.DataFrame, source: str, part: str | None, is_header: Header
         header_row = rows[first_row - 1] if first_row else []
         rows, places = rows[first_row:], places[first_row:]
         if frame.index.name == "line" and header_row:
-            headers = _fit_lines(headers[: sum(cell is not None for cell in header_row)], rows, places, source)
+            headers = headers[: sum(cell is not None for cell in header_row)]
+            _refuse_long_lines(len(headers), rows, places, source)
     columns = {name: [_clean(row[k]) for row in rows] for k, name in enumerate(_unique(headers))}
     return Table(source, columns, places, part, shapes, crs)
 
 
 def _clean(cell: object) -> object:
     if isinstance(cell, str):
-        text = (cell if cell.isascii() else _INVISIBLE.sub("", cell)).strip()
+        text = (cell if cell.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))).strip()
         return (text[2:-1] if text.startswith('="') and text.endswith('"') else text) or None  # ="007" keeps zeros
     return cell.item() if isinstance(cell, Real) and hasattr(cell, "item") else cell
 
@@ -133,8 +136,8 @@ def _split_header(rows: list[list[Any]], is_header: HeaderTest | None) -> tuple[
     texts = [[as_text(_clean(cell)) for cell in row] for row in rows[:_HEADER_ROWS]]
     widths = [sum(map(bool, row)) for row in texts]
     wordy = [k for k, row in enumerate(texts) if not _has_figures(row)]
-    if recognised := [k for k in wordy if is_header and is_header(texts[k])]:
-        at = max(recognised, key=widths.__getitem__)
+    if recognised := {k: sureness for k in wordy if is_header and (sureness := is_header(texts[k]))}:
+        at = max(recognised, key=lambda k: (recognised[k], widths[k]))
     else:
         at = next(k for k, width in enumerate(widths) if width >= 0.6 * sorted(widths)[len(widths) // 2])
         if at not in wordy:
@@ -158,12 +161,8 @@ def _has_figures(row: list[str]) -> bool:
     )
 
 
-def _fit_lines(headers: list[str], rows: list[list[Any]], places: list[str], source: str) -> list[str]:
+def _refuse_long_lines(width: int, rows: list[list[Any]], places: list[str], source: str) -> None:
     """Refuse lines with more cells than the header, since their cells may stand under the wrong names."""
-    width = len(headers)
-    if rows and all(row[0] == str(k) and len(row) > width and row[width] is not None for k, row in enumerate(rows, 1)):
-        if all(len(row) == width + 1 for row in rows) and not re.search(r"(?i)id|n[or]|name|#", headers[0]):
-            return ["", *headers]  # R numbers its rows in a column without a header
     faults = [
         f"{place}: it has more cells than the header has names. Put quotes around a cell with a separator in it, "
         "such as a number with a decimal comma."
@@ -172,7 +171,6 @@ def _fit_lines(headers: list[str], rows: list[list[Any]], places: list[str], sou
     ]
     if faults:
         raise InputError(list_faults(faults, source))
-    return headers
 
 
 def _unique(headers: list[str]) -> list[str]:

@@ -60,7 +60,7 @@ _HEADING = """\
 
 
 def template_values(mission: Mission, overrides: Mapping[str, object], folder: Path) -> dict[str, object]:
-    """The dotted keys that make `mission` again from a file in `folder`, given the `overrides` that it was made with."""
+    """The dotted keys that make `mission` again from a file in `folder`, given the `overrides` it was made with."""
     values = {key: value for key, value in dotted_values(overrides).items() if key != "base" and value is not None}
     values |= {"name": mission.name, "base.lat": mission.base.lat, "base.lon": mission.base.lon}
     for key, path in (("sensors.file", mission.layout.file), ("terrain", mission.terrain)):

@@ -41,7 +41,7 @@ def parse_geojson(text: str, source: str) -> GeoDataFrame:
 
 
 def _load(text: str, source: str) -> Any:
-    decoder, values, end = json.JSONDecoder(strict=False), [], 0
+    decoder, values, end = json.JSONDecoder(strict=False, parse_constant=str), [], 0
     try:
         while start := re.compile(r"[^\s\x1e]").search(text, end):
             value, end = decoder.raw_decode(text, start.start())

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterable
 from xml.etree.ElementTree import Element
 
@@ -32,16 +31,6 @@ def parse_kml(data: bytes, source: str) -> GeoDataFrame:
 def parse_gpx(data: bytes, source: str) -> GeoDataFrame:
     """The waypoints with their extensions, and each route and track as a line."""
     root = _parse(data, source, b"<wpt")
-    kinds = Counter(child.tag for child in root)
-    if not kinds["wpt"]:
-        held = [
-            f"{kinds[tag]} {word}{'s' * (kinds[tag] > 1)}"
-            for tag, word in (("trk", "track"), ("rte", "route"))
-            if kinds[tag]
-        ]
-        raise InputError(
-            f"{source} holds {' and '.join(held) or 'nothing'}, but no waypoints. Mark each sensor as a waypoint."
-        )
     return _frame((child for child in root if child.tag in ("wpt", "rte", "trk")), _gpx_feature, source)
 
 
@@ -120,7 +109,8 @@ def _gpx_feature(element: Element) -> Feature:
     if element.tag != "wpt":
         points = [_gpx_point(point) for point in element.iter() if point.tag in ("rtept", "trkpt")]
         return {"name": element.findtext("name")}, _line(points)
-    attributes = {leaf.tag: leaf.text for leaf in reversed(list(element.iter())[1:]) if not len(leaf)}
+    attributes = {leaf.tag: leaf.text for leaf in list(element.iter())[1:] if not len(leaf)}
+    attributes["name"] = element.findtext("name")  # not that of an extension
     return attributes, shapely.Point(_gpx_point(element))
 
 

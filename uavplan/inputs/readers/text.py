@@ -27,6 +27,9 @@ def read_text(path: Path) -> pd.DataFrame:
         separator, text = stated[1], text[stated.end() - 1 :]
     else:
         separator = _find_separator(text[:200_000])
+    if text.startswith('"') and text.partition("\n")[2].startswith(f'"1"{separator}'):
+        widths = [len(cells) for _, cells in islice(_rows(text, separator, path.name), 2)]
+        text = f'""{separator}' * (widths[-1] == widths[0] + 1) + text  # R numbers its rows, under no header
     rows = _rows(text, separator, path.name)
     return grid_frame(
         _aligned_rows(rows, path.name) if separator.isspace() and separator != "\t" else rows, "line", path.name

@@ -4,11 +4,13 @@ GDAL opens whatever a file's content looks like, and some of its formats name th
 only shapefiles and GeoPackages that prove to be such; the formats made of text are parsed here.
 """
 
+import re
 import shutil
 import warnings
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
+from zipfile import ZipFile
 
 import pandas as pd
 
@@ -18,6 +20,7 @@ from uavplan.inputs.readers.grid import MOST_ROWS, refuse_size
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+    from pyproj import CRS
 
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _PACKED_FORMATS = (".shp", ".gpkg", ".geojson", ".kml", ".gpx")
@@ -29,15 +32,21 @@ def read_vector(path: Path) -> "GeoDataFrame":
 
     Features of all shapes, layers and folders are given. The CRS is None where the file does not tell it.
     """
+    is_packed = _first_bytes(path).startswith(b"PK\x03\x04") or path.suffix.lower() == ".zip"
+    return _read_packed(path) if is_packed else _read_unpacked(path)
+
+
+def _first_bytes(path: Path) -> bytes:
+    check_size(path)
+    with path.open("rb") as file:
+        return file.read(100)
+
+
+def _read_unpacked(path: Path) -> "GeoDataFrame":
     from uavplan.inputs.readers.geojson import parse_geojson
     from uavplan.inputs.readers.gps_markup import parse_gpx, parse_kml
 
-    check_size(path)
-    with path.open("rb") as file:
-        start = file.read(100)
-    suffix = path.suffix.lower()
-    if start.startswith(b"PK\x03\x04") or suffix == ".zip":
-        return _read_packed(path)
+    start, suffix = _first_bytes(path), path.suffix.lower()
     if suffix == ".shp" and start.startswith(_SHAPEFILE_CODE):
         return _read_shapefile(path)
     if suffix == ".gpkg" and start.startswith(b"SQLite format 3\0") and start[68:70] == b"GP":
@@ -49,8 +58,15 @@ def read_vector(path: Path) -> "GeoDataFrame":
     raise InputError(f"{path.name} is damaged, or not really a {suffix} file. Export it again, or save it as GeoJSON.")
 
 
+def _parts(path: Path) -> dict[str, Path]:
+    """The files, by suffix, that make up a shapefile or a GeoPackage."""
+    suffixes = _SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else (".gpkg", ".gpkg-wal")
+    beside = {part.suffix.lower(): part for part in path.parent.iterdir() if part.stem == path.stem}
+    return {suffix: part for suffix, part in beside.items() if suffix in suffixes}
+
+
 def _read_shapefile(path: Path) -> "GeoDataFrame":
-    parts = {part.suffix.lower(): part for part in path.parent.iterdir() if part.stem == path.stem}
+    parts = _parts(path)
     for suffix in (".shx", ".dbf"):
         if suffix not in parts:
             raise InputError(f"{path.name} needs {path.stem}{suffix} beside it. Copy all the files of the shapefile.")
@@ -61,6 +77,11 @@ def _read_shapefile(path: Path) -> "GeoDataFrame":
 def _read_layers(path: Path) -> "GeoDataFrame":
     import pyogrio
 
+    if "!" in str(path.absolute()):  # pyogrio takes that mark for the way into an archive
+        with TemporaryDirectory() as folder:
+            for part in _parts(path).values():
+                shutil.copyfile(part, Path(folder, part.name.replace("!", "_")))
+            return _read_layers(Path(folder, path.name.replace("!", "_")))
     layers = {}
     try:
         with warnings.catch_warnings():
@@ -79,35 +100,38 @@ def _read_layers(path: Path) -> "GeoDataFrame":
 
 
 def _read_packed(path: Path) -> "GeoDataFrame":
-    with open_archive(path) as archive, TemporaryDirectory() as folder:
+    layers: dict[str, GeoDataFrame] = {}
+    with open_archive(path) as archive:
         members = {PurePosixPath(name.replace("\\", "/")): name for name in archive.namelist()}
         members = {inner: name for inner, name in members.items() if not inner.name.startswith("._")}  # macOS litter
-        layers = {}
-        for number, inner in enumerate(inner for inner in members if inner.suffix.lower() in _PACKED_FORMATS):
-            # Only the last part of a packed name is used, so nothing lands outside the folder.
-            place = Path(folder, str(number))
-            place.mkdir()
-            for part, name in members.items():
-                beside = part.with_suffix("") == inner.with_suffix("") if part.name else False
-                if part == inner or (
-                    beside and inner.suffix.lower() == ".shp" and part.suffix.lower() in _SHAPEFILE_PARTS
-                ):
-                    with archive.open(name) as packed, (place / part.name.replace(":", "_")).open("wb") as unpacked:
-                        shutil.copyfileobj(packed, unpacked)
-            layers |= _unpacked_layers(place / inner.name.replace(":", "_"), str(inner.with_suffix("")), path.name)
+        for inner in members:
+            if inner.suffix.lower() in _PACKED_FORMATS:
+                with TemporaryDirectory() as folder:
+                    file = _unpack(archive, members, inner, Path(folder))
+                    layers |= _layers_of(file, str(inner.with_suffix("")), path.name)
     if not layers:
         held = ", ".join(str(inner) for inner in list(members)[:5]) or "nothing"
         raise InputError(f"{path.name} holds no shapefile or other GIS file, but {held}. Unpack it and name the file.")
     joined = _join(layers, path.name)
     # The files of a KMZ make one map, as its folders do.
-    return joined.droplevel("layer") if path.suffix.lower() == ".kmz" and len(layers) > 1 else joined
+    return joined.droplevel("layer") if path.suffix.lower() == ".kmz" and joined.index.nlevels > 1 else joined
 
 
-def _unpacked_layers(file: Path, name: str, source: str) -> dict[str, "GeoDataFrame"]:
+def _unpack(archive: ZipFile, members: dict[PurePosixPath, str], wanted: PurePosixPath, folder: Path) -> Path:
+    """Unpack one file, with the other parts of a shapefile, under a plain name that cannot lead out of `folder`."""
+    suffix = wanted.suffix.lower()
+    file = folder / (re.sub(r"[^\w .-]", "_", wanted.stem)[:60] + suffix)
+    for inner, name in members.items():
+        is_part = suffix == ".shp" and inner.suffix.lower() in _SHAPEFILE_PARTS
+        if inner == wanted or (is_part and inner.with_suffix("") == wanted.with_suffix("")):
+            with archive.open(name) as packed, file.with_suffix(inner.suffix.lower()).open("wb") as unpacked:
+                shutil.copyfileobj(packed, unpacked)
+    return file
+
+
+def _layers_of(file: Path, name: str, source: str) -> dict[str, "GeoDataFrame"]:
     try:
-        if file.read_bytes()[:2] == b"PK":
-            raise InputError(f"{file.name} is packed again. Unpack it first.")
-        frame = read_vector(file)
+        frame = _read_unpacked(file)
     except InputError as error:
         raise InputError(f"In {source}, {error}") from None
     if frame.index.nlevels == 1:
@@ -123,7 +147,7 @@ def _join(layers: dict[str, "GeoDataFrame"], source: str) -> "GeoDataFrame":
     for name, layer in layers.items():
         if not isinstance(layer, geopandas.GeoDataFrame):
             layers[name] = geopandas.GeoDataFrame(layer, geometry=[None] * len(layer))
-        elif (layer.crs and not (layer.crs.is_geographic or layer.crs.is_projected)) or _is_undefined(layer):
+        elif layer.crs and _is_placeholder(layer.crs):
             layers[name] = layer.set_crs(None, allow_override=True)
     if len(layers) < 2:
         return next(iter(layers.values()), geopandas.GeoDataFrame(geometry=[], crs=4326))
@@ -134,6 +158,6 @@ def _join(layers: dict[str, "GeoDataFrame"], source: str) -> "GeoDataFrame":
     return pd.concat({name: layer.rename_axis("feature") for name, layer in layers.items()}, names=["layer"])
 
 
-def _is_undefined(layer: "GeoDataFrame") -> bool:
-    """GeoPackage has placeholders for a system that nobody stated."""
-    return layer.crs is not None and layer.crs.name.lower().startswith("undefined")
+def _is_placeholder(crs: "CRS") -> bool:
+    """GeoPackages and CAD exports have stand-ins for a system that nobody stated."""
+    return crs.name.lower().startswith("undefined") or not (crs.is_geographic or crs.is_projected)
