@@ -1,3 +1,6 @@
+import os
+import sys
+import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,3 +37,30 @@ def cli(capsys):
         return Result(ended.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def install_plugins(tmp_path_factory, monkeypatch):
+    """Make a one-module package visible to this process and its children, as if pip had installed it.
+
+    `points` is like `{"solvers": {"name": "attribute"}}`.
+    """
+    packages = []
+
+    def install(package, source, points):
+        site = tmp_path_factory.mktemp(package)
+        (site / f"{package}.py").write_text(textwrap.dedent(source), encoding="utf-8")
+        record = site / f"{package}-1.0.dist-info"
+        record.mkdir()
+        (record / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 1.0\n")
+        lines = []
+        for group, named in points.items():
+            lines += [f"[uavplan.{group}]", *(f"{name} = {package}:{target}" for name, target in named.items())]
+        (record / "entry_points.txt").write_text("\n".join(lines))
+        monkeypatch.syspath_prepend(site)
+        monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
+        packages.append(package)
+
+    yield install
+    for package in packages:
+        sys.modules.pop(package, None)

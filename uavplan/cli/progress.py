@@ -37,7 +37,8 @@ def _bar() -> Iterator[OnProgress]:
         transient=True,
         refresh_per_second=4,
     )
-    task = display.tasks[display.add_task("", total=None, figures="")]
+    display.add_task("", total=None, figures="")
+    (task,) = display.tasks
 
     def report(progress: Progress) -> None:
         figures = {"reward": progress.reward, "bound": progress.upper_bound}
@@ -59,7 +60,7 @@ def _lines() -> Iterator[OnProgress]:
     finished = Event()
 
     def watch() -> None:
-        said = set()
+        said: set[str] = set()
         while not finished.wait(_SLOW_S):
             for stage in set(stages.copy()) - said:
                 said.add(stage)

@@ -48,8 +48,9 @@ class Store:
     def keep(self, case: Case, outcome: Outcome) -> Row:
         """The row of `case`. An outcome that another try might change is not stored."""
         if outcome.plan_json:
+            row = _row(case, FlightPlan.from_json(outcome.plan_json))
             self._write(case, PLAN_FILE, outcome.plan_json)
-            return _row(case, FlightPlan.from_json(outcome.plan_json))
+            return row
         if outcome.status in ("infeasible", "none found"):
             self._write(case, _NO_PLAN_FILE, json.dumps({"status": outcome.status, "reason": outcome.reason}))
         return Row(status=outcome.status, reason=outcome.reason)

@@ -7,7 +7,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 #: A job that raised, or whose worker was lost, has the exception as its result. Closing the generator stops the work.
 Results = Generator[tuple[int, Result | BaseException], None, None]
 
+_WAKE_EVERY_S = 0.2  # an endless wait can miss Ctrl-C, and on Windows always does
 _CONNECT_TIMEOUT_S = 10
 _REMEDY = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
 
@@ -33,8 +34,9 @@ def run_locally(jobs: Sequence[Callable[[], Result]], workers: int) -> Results[R
     with ProcessPoolExecutor(most, multiprocessing.get_context("spawn"), _prepare_worker) as pool:
         try:
             places = {pool.submit(job): place for place, job in enumerate(jobs)}
-            for future in as_completed(places):
-                yield places.pop(future), future.exception() or future.result()
+            while places:
+                for future in wait(places, _WAKE_EVERY_S, FIRST_COMPLETED).done:
+                    yield places.pop(future), future.exception() or future.result()
         finally:  # after Ctrl-C, the pool would otherwise wait for every job
             for process in set(multiprocessing.active_children()) - others:
                 process.terminate()
@@ -56,12 +58,12 @@ def _end_with(parent: BaseProcess) -> None:
 def run_on_cluster(jobs: Sequence[Callable[[], Result]], address: str) -> Results[Result]:
     """Run `jobs` on the Dask cluster whose scheduler is at `address`. Dask gives a lost worker's jobs to the others."""
     with _connect(address) as client:
-        from distributed import as_completed as as_finished
+        from distributed import as_completed
 
         if not client.nthreads():
             warnings.warn(f"The cluster at {address} has no workers: waiting for one.", UavplanWarning, stacklevel=1)
         places = {client.submit(job, pure=False): place for place, job in enumerate(jobs)}
-        for future in as_finished(list(places), loop=client.loop):
+        for future in as_completed(list(places), loop=client.loop):
             try:
                 result = future.result()
             except Exception as error:

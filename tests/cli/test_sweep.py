@@ -1,0 +1,236 @@
+import csv
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import uavplan
+
+MISSIONS = Path(__file__).parents[2] / "missions"
+
+# A solver that can be watched and held up. It leaves a file named for its process in $SCENE, waits while there is a
+# file called "hold-N" for its number of sorties, and crashes on "crash-N".
+STAGED = """
+    import os, time
+    from pathlib import Path
+    from uavplan import solve
+
+    def staged(problem, options):
+        scene = Path(os.environ["SCENE"])
+        (scene / f"started-{problem.sorties}-{os.getpid()}").touch()
+        give_up = time.monotonic() + 120
+        while (scene / f"hold-{problem.sorties}").exists() and time.monotonic() < give_up:
+            time.sleep(0.02)
+        if (scene / f"crash-{problem.sorties}").exists():
+            raise RuntimeError("out of luck")
+        return solve(problem, **vars(options))
+"""
+WORKER = """
+import asyncio, sys
+from distributed import Worker
+
+async def work():
+    async with Worker(sys.argv[1], host="127.0.0.1", nthreads=1, dashboard=False, dashboard_address="127.0.0.1:0") as w:
+        await w.finished()
+
+asyncio.run(work())
+"""
+
+
+def rows(folder="out"):
+    with Path(folder, "sweep.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def wait_for(find):
+    give_up = time.monotonic() + 120
+    while not (found := list(find())):
+        assert time.monotonic() < give_up
+        time.sleep(0.02)
+    return found
+
+
+@pytest.fixture
+def scene(install_plugins, tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("scene")
+    monkeypatch.setenv("SCENE", str(folder))
+    install_plugins("staged", STAGED, {"solvers": {"staged": "staged"}})
+    return folder
+
+
+@pytest.fixture
+def start():
+    """Start a Python process, which is ended with the test."""
+    started = []
+
+    def run(*arguments, **keywords):
+        started.append(subprocess.Popen([sys.executable, *arguments], **keywords))
+        return started[-1]
+
+    yield run
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Spare the tests that are not about workers the time that it takes to start them. Gives the jobs run."""
+    ran = []
+
+    def run(jobs, workers):
+        for place, job in reversed(list(enumerate(jobs))):
+            ran.append(job)
+            yield place, job()
+
+    monkeypatch.setattr("uavplan.sweep.workers.run_locally", run)
+    return ran
+
+
+def test_rows_come_in_the_order_given_and_an_infeasible_case_is_one(cli, in_this_process):
+    varied = ("--vary", "deadline=20 min,4 min", "--vary", "flight.wind_mps=5,30,0")
+    result = cli("sweep", "farm.toml", *varied, "--set", "sensors.service=20", "--iterations", 5, "--seed", 2)
+    assert result.status == 0
+    table = rows()
+    assert ",".join(table[0]) == "deadline,flight.wind_mps,reward,bound,sensors,time_s,energy_wh,status,plan,reason"
+    assert [(row["deadline"], row["flight.wind_mps"]) for row in table] == [
+        (deadline, wind) for deadline in ("20 min", "4 min") for wind in ("5", "30", "0")
+    ]
+    assert (table[0]["reward"], table[0]["sensors"], table[0]["status"]) == ("9", "5", "optimal")
+    assert (table[1]["reward"], table[1]["status"]) == ("", "infeasible")
+    assert "wind" in table[1]["reason"]
+    mission = uavplan.load_mission("farm.toml", {"deadline": 240, "sensors.service": 20})
+    alone = uavplan.plan(mission, iterations=5, seed=2)
+    assert uavplan.load_plan(Path("out", table[5]["plan"])).sorties == alone.sorties
+    assert float(table[5]["time_s"]) == pytest.approx(alone.sorties[0].land_s)
+    assert Path("out/sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_only_new_or_changed_cases_are_planned_again(cli, in_this_process):
+    def planned(values, *more):
+        in_this_process.clear()
+        assert cli("sweep", "farm.toml", "--vary", f"vehicle.battery_wh={values}", "--iterations=5", *more).status == 0
+        return len(in_this_process)
+
+    assert planned("5,50") == 2
+    assert planned("70,5,50") == 1
+    Path("out", rows()[0]["plan"]).write_text('{"format": 1, "miss')
+    assert planned("70,5,50") == 1
+    Path("farm.csv").write_text(Path("farm.csv").read_text().replace("-120.2268,3", "-120.2268,4"))
+    kept = Path("out", rows()[0]["plan"]).with_name("mine.txt")
+    kept.touch()
+    assert planned("70") == 1
+    assert rows()[0]["reward"] == "10"
+    assert planned("70", "--seed", 1) == 1
+    assert set(Path("out/plans").iterdir()) == {kept.parent, Path("out", rows()[0]["plan"]).parent}
+
+
+def test_a_change_of_terrain_or_zones_is_a_change_of_input(cli, in_this_process):
+    import rasterio
+
+    shutil.copytree(MISSIONS, "missions")
+    hill = ("missions/hillside.toml", "--set", "sensors.radio_range_m=50", "--out", "hill")
+
+    def sweep_both():
+        for mission in (hill, ["missions/wetland.toml"]):
+            assert cli("sweep", *mission, "--vary", "flight.wind_mps=30").status == 0
+        return len(in_this_process)
+
+    assert (sweep_both(), sweep_both()) == (2, 2)
+    with rasterio.open("missions/hillside-dem.tif", "r+") as dem:
+        dem.write(dem.read() + 1)
+    zones = Path("missions/wetland-zones.geojson")
+    zones.write_text(zones.read_text().replace("Heron", "Egret"))
+    assert sweep_both() == 4
+
+
+def test_values_may_hold_commas_and_are_no_formulas(cli, in_this_process):
+    varied = ("name==1+1", 'cleared_zones=[],["a","b"]', "flight.wind_from_deg=-90,90")
+    assert cli("sweep", "farm.toml", *(f"--vary={text}" for text in varied), "--iterations", 1).status == 0
+    assert [list(row.values())[:3] for row in rows()[1:3]] == [["'=1+1", "[]", "90"], ["'=1+1", '["a","b"]', "-90"]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--vary", "vehicle.sortees=1,2"], "sorties"),
+        (["--vary", "vehicle.sorties=1,many"], "many"),
+        (["--vary", "vehicle.sorties=1,,2"], "empty"),
+        (["--vary", "vehicle.sorties"], "--vary"),
+        (["--vary", "deadline=600", "--vary", "deadline=900"], "twice"),
+        (["--vary", "deadline=" + ",".join(map(str, range(1, 1002)))], "limit"),
+        (["--vary", "deadline=600", "--scheduler", " "], "empty"),
+        (["--vary", "deadline=600", "--solver", "best"], "lagrangian"),
+    ],
+)
+def test_bad_input_stops_the_sweep_before_any_case(cli, in_this_process, arguments, words):
+    result = cli("sweep", "farm.toml", *arguments)
+    assert result.status == 2
+    assert words in result.err
+    assert not in_this_process
+    assert not Path("out").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it signals a process group")
+def test_a_sweep_resumes_after_ctrl_c_and_a_crash_is_a_row(cli, scene, start):
+    sweep = (
+        "sweep",
+        "farm.toml",
+        "--vary",
+        "vehicle.sorties=1,2,3",
+        "--solver=staged",
+        "--iterations=5",
+        "--workers=1",
+    )
+    (scene / "hold-2").touch()
+    process = start("-m", "uavplan", *sweep, start_new_session=True, stderr=subprocess.PIPE, text=True)
+    wait_for(lambda: scene.glob("started-2-*"))
+    wait_for(lambda: Path().glob("out/plans/*/plan.json"))
+    os.killpg(process.pid, signal.SIGINT)
+    said = process.communicate(timeout=60)[1]
+    assert process.returncode == 130
+    assert "resume" in said
+    assert "Traceback" not in said
+
+    (scene / "hold-2").rename(scene / "crash-2")
+    result = cli(*sweep)
+    assert result.status == 1
+    assert "1 of 3 cases were done already" in result.out
+    assert len(list(scene.glob("started-1-*"))) == 1
+    assert [(row["reward"], row["reason"]) for row in rows()] == [
+        ("9", ""),
+        ("", "RuntimeError: out of luck"),
+        ("9", ""),
+    ]
+
+
+def test_a_cluster_gives_the_local_rows_with_no_shared_files_though_a_worker_is_killed(cli, scene, start):
+    from distributed import LocalCluster
+
+    shutil.copytree(MISSIONS, "missions")
+    varied = ("--vary", "vehicle.sorties=1,2", "--vary", "vehicle.battery_wh=5,30")
+    sweep = ("sweep", "missions/hillside.toml", *varied, "--solver=staged", "--iterations=5", "--seed=4")
+    assert cli(*sweep, "--out", "local").status == 0
+    for mark in scene.iterdir():
+        mark.unlink()
+
+    (scene / "hold-2").touch()
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **loopback) as cluster:
+        address = cluster.scheduler_address
+        client = start("-m", "uavplan", *sweep, "--scheduler", address, "--out", "remote")
+        wait_for(lambda: list(cluster.scheduler.tasks))
+        shutil.rmtree("missions")  # from here on, a worker that opens an input fails
+        workers = {worker.pid: worker for worker in (start("-c", WORKER, address, cwd=scene) for _ in range(2))}
+        busy = wait_for(lambda: scene.glob("started-2-*"))[0]
+        workers[int(busy.name.split("-")[-1])].kill()
+        (scene / "hold-2").unlink()
+        assert client.wait(120) == 0
+    assert rows("remote") == rows("local")
+    assert [bool(row["plan"]) for row in rows("remote")] == [False, True, False, True]
+    assert all(Path("remote", row["plan"]).exists() for row in rows("remote"))
