@@ -83,9 +83,9 @@ def _why_lost(problem: Problem, reach: Reach, node: int) -> str:
         return f"cannot be reached before it closes: it closes at {closes}, and the earliest arrival is at {earliest}"
     needs = []
     if not reach.time.fits()[node]:
-        needs.append(f"a deadline of at least {_time(problem, duration)} ({_now(problem, 'deadline')})")
+        needs.append(f"a deadline of at least {_deadline(problem, duration)}")
     if not reach.energy.fits()[node]:
-        needs.append(f"usable energy of at least {_energy(problem, energy)} ({_now(problem, 'energy_budget')})")
+        needs.append(f"usable energy of at least {_battery(problem, energy)}")
     return f"needs {' and '.join(needs)}, even on a flight of its own"
 
 
@@ -129,7 +129,7 @@ def _count_shortfall(problem: Problem, trials: "_Trials") -> _Shortfall | None:
         finding = f"The best plan found has {fit} {sensors}" + f", and none can have more than {most}" * (most < asked)
     finding += f"; {asked} {'was' if asked == 1 else 'were'} asked"
     if asked > len(problem.sensors):
-        finding += f", of only {len(problem.sensors)} that can be planned for"
+        finding += f", of only {len(problem.sensors)} within reach"
     return _Shortfall(f"{finding}. Lower min_sensors to {fit}.", most < asked, variant.replace(min_sensors=asked))
 
 
@@ -140,9 +140,9 @@ def _remedies(shortfall: _Shortfall, trials: "_Trials") -> Iterator[str]:
         return
     enough = []
     if (deadline := trials.least(problem, "deadline")) is not None:
-        enough.append(f"a deadline of about {_time(problem, deadline)} ({_now(problem, 'deadline')})")
+        enough.append(f"a deadline of about {_deadline(problem, deadline)}")
     if (energy := trials.least(problem, "energy_budget")) is not None:
-        enough.append(f"usable energy of about {_energy(problem, energy)} ({_now(problem, 'energy_budget')})")
+        enough.append(f"usable energy of about {_battery(problem, energy)}")
     if enough:
         yield f"All that is asked fits with {', or with '.join(enough)}."
         return
@@ -151,7 +151,7 @@ def _remedies(shortfall: _Shortfall, trials: "_Trials") -> Iterator[str]:
         deadline, energy = _USED["deadline"](problem, found), _USED["energy_budget"](problem, found)
         yield (
             f"All that is asked fits with both a deadline of about {_time(problem, deadline)} "
-            f"and usable energy of about {_energy(problem, energy)}."
+            f"and usable energy of about {_energy(problem, energy)} a sortie."
         )
     elif np.isfinite(problem.closes).any() and (found := trials.run(problem.replace(closes=None))):
         late = [node for node, at in found.visit_times(problem).items() if at[-1] > widened(problem.closes[node])]
@@ -254,8 +254,12 @@ def _named(problem: Problem, nodes: list[int]) -> str:
     return f"sensors {', '.join(names)} and {last}"
 
 
-def _now(problem: Problem, limit: str) -> str:
-    return f"now {(_time if limit == 'deadline' else _energy)(problem, getattr(problem, limit), math.floor)}"
+def _deadline(problem: Problem, needed: float) -> str:
+    return f"{_time(problem, needed)} ({_time(problem, needed - problem.deadline)} more than now)"
+
+
+def _battery(problem: Problem, needed: float) -> str:
+    return f"{_energy(problem, needed)} a sortie ({_energy(problem, needed - problem.energy_budget)} more than now)"
 
 
 def _time(problem: Problem, amount: float, rounding: Callable[[float], int] = math.ceil) -> str:
@@ -265,12 +269,12 @@ def _time(problem: Problem, amount: float, rounding: Callable[[float], int] = ma
     return f"{_three_digits(amount, rounding)} {unit}".strip()
 
 
-def _energy(problem: Problem, amount: float, rounding: Callable[[float], int] = math.ceil) -> str:
-    return f"{_three_digits(amount, rounding)} {problem.units[1] if problem.units else ''}".strip()
+def _energy(problem: Problem, amount: float) -> str:
+    return f"{_three_digits(amount, math.ceil)} {problem.units[1] if problem.units else ''}".strip()
 
 
 def _three_digits(amount: float, rounding: Callable[[float], int]) -> str:
-    """What is needed is rounded up, so that the figure is enough, and what there is now is rounded down."""
+    """What is needed is rounded up, so that the figure is enough."""
     if amount <= 0:
         return "0"
     step = 10.0 ** (math.floor(math.log10(amount)) - 2)

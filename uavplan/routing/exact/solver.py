@@ -21,7 +21,7 @@ from uavplan.routing.slots import listed_sets
 
 MOST_NODES = 1000
 # Up to these sizes a proof is likely to finish, so it runs first. Past them it needs a good schedule to beat.
-EASY_SENSORS, EASY_VISITS = 16, 8
+EASY_SENSORS, EASY_VISITS = 18, 8
 SLOTTED_TIME_LIMIT_S = 5.0
 
 
