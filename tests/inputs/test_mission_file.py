@@ -44,7 +44,7 @@ def test_a_file_from_a_windows_editor_works(folder, encoding, path):
     (folder / "data").mkdir()
     save(folder, table(), "data/new.csv")
     mission = load(folder, MISSION.replace('"layout.csv"', path).replace("\n", "\r\n"), encoding)
-    assert mission.layout.file == folder.resolve() / "data" / "new.csv"
+    assert mission.layout.file == folder / "data" / "new.csv"
 
 
 @pytest.mark.parametrize(
@@ -138,6 +138,8 @@ def test_a_mission_under_way_takes_new_zones_and_keeps_its_state(folder):
     changed = with_overrides(mission, {"zones": str(folder / "yard.geojson"), "landing": "47.13,8.55"})
     assert (len(changed.zones), changed.landing.lon, changed.elapsed, changed.collected) == (1, 8.55, 60, {"A1": (30,)})
     assert with_overrides(changed, {"zones": "[]"}).zones == ()
+    with pytest.raises(InputError, match="Name the zone files again"):
+        with_overrides(changed, {"base.lat": 47.2})
     for key in ("sensors.crs", "elapsed", "name.x", "vehicle.batery_wh", "flight", "sensors"):
         with pytest.raises(InputError, match=key):
             with_overrides(changed, {key: "5"})

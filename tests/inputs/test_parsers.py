@@ -154,6 +154,8 @@ def test_a_moment_respects_time_zones_and_spreadsheet_cells():
     assert parse_moment("2026-06-01T11:30+02:00", START.replace(tzinfo=UTC)) == 1800
     assert parse_moment(time(9, 30), START) == 1800
     assert parse_moment("08:00", START) == -3600
+    with pytest.raises(InputError, match="unclear"):
+        parse_moment("9h15", START)
     with pytest.raises(InputError, match="time zone"):
         parse_moment("09:30Z", START)
     with pytest.raises(InputError, match="Set `start`"):

@@ -33,6 +33,9 @@ START = "2026-06-01T09:00:00"
         "Loggers, north field, spring 2026\n\n" + CONTINENTAL,
         "Site:,North field\nLatitude,47.12,Longitude,8.54\nGPS: Garmin\n" + CLEAN,
         "# exported by hand\n# " + CLEAN.replace(",", " "),
+        CLEAN.replace(",", " ") + "# D4 47.12 8.54\n",
+        CLEAN + "#D4,47.12,8.54\n",
+        "Survey 3 of 2026\n" + table("id lat lon note", "{id} {lat} {lon}").replace("8.5467", "8.5467 wet"),
         CLEAN + "Total,141.3704,25.631\n",
         CLEAN + "Mean,47.1235,8.5437\n",
         CLEAN + CLEAN.splitlines()[0],
@@ -49,6 +52,11 @@ START = "2026-06-01T09:00:00"
         table("id;lon/lat", "{id};{lon} {lat}"),
         table("id;where", "{id};{lon}E {lat}N"),
         table("id,lat,lon,lat_error,lon_error", "{id},{lat},{lon},0.1,0.2"),
+        table("id,Lat_UTM,Long_UTM,lat_dd,long_dd", "{id},5220000,465000,{lat},{lon}"),
+        table("id,Rechtswert,Hochwert,Breite,Länge,Datum", "{id},465000,5220000,{lat},{lon},Mai 2020"),
+        table("id,lat,lon,lat_source,lat_band", "{id},{lat},{lon},Survey,S"),
+        table("id,x,y,geometry", '{id},1,2,"c({lon}, {lat})"'),
+        table("id;.geo", '{id};{{"type": "Point", "coordinates": [{lon}, {lat}]}}'),
         table("id,N,E,lat,lon", "{id},5220000,465000,{lat},{lon}"),
         table("long name,id,lat,lon", "logger 5 north,{id},{lat},{lon}"),
         '"id","lat","lon"\n' + "".join(f'"{k}",{name},{lat},{lon}\n' for k, (name, lat, lon) in enumerate(SITES, 1)),
@@ -65,7 +73,9 @@ def test_a_resaved_table_gives_the_same_sensors(tmp_path, text):
      "nome,latitudine,longitudine", "Naam,Breedtegraad,Lengtegraad", "Nazwa,Szerokość geogr.,Długość geogr.",
      "Название,Широта,Долгота", "site,GPS_Lat_WGS84,GPS_Long_WGS84", "STATIONID,LATDD,LONGDD", "label,Y,X",
      "FID,POINT_Y,POINT_X", "id,ycoord,xcoord", "tag,location-lat,location-long", "id,Lat [°N],Lng [°E]",
-     "id,Latitude (Y),Longitude (X)", "id,Nord,Ost", "id,Lattitude,Longtitude", "id,GPS N,GPS E", "id,lat1,lon1"],
+     "id,Latitude (Y),Longitude (X)", "id,Nord,Ost", "id,Lattitude,Longtitude", "id,GPS N,GPS E", "id,lat1,lon1",
+     "id,Site's latitude,Site's longitude", "id,camlat,camlon", "id,Lat (WGS84 datum),Lon (WGS84 datum)",
+     "id,Lat (-S),Lon (-W)"],
 )  # fmt: skip
 def test_headers_are_recognised_by_their_words(tmp_path, header):
     assert_sites(read(save(tmp_path, table(header))))
@@ -91,6 +101,11 @@ def test_a_guessed_code_page_is_told(tmp_path):
     "text",
     [
         "id,lat_deg,lat_min,lat_sec,lat_hem,lon_deg,lon_min,lon_sec,lon_hem\nA,33,30,36,S,70,15,0,W",
+        "id,latD,latM,latS,lonD,lonM,lonS\nA,-33,30,36,-70,15,0",
+        "id,latd,latm,lats,lond,lonm,lons\nA,-33,30,36,-70,15,0",
+        "id,LatDeg,LonDeg,LatMin,LonMin\nA,-33,-70,30.6,15",
+        "id,Latitude,,,Longitude,,\n,deg,min,sec,deg,min,sec\nA,-33,30,36,-70,15,",
+        "id,row,x,y,GPS_S,GPS_W\nA,1,1,1,33.51,70.25",
         "id,Lat,Lat min,Long,Long min\nA,-33,30.6,-70,15",
         "id,Latitude,Min,Longitude,Min\nA,-33,30.6,-70,15",
         "id,LATITUDE,N/S,LONGITUDE,E/W\nA,33.51,S,70.25,W",
@@ -102,6 +117,12 @@ def test_a_guessed_code_page_is_told(tmp_path):
 )
 def test_minutes_and_hemispheres_in_other_cells_are_not_lost(tmp_path, text):
     assert_sites(read(save(tmp_path, text)), [("A", -33.51, -70.25)])
+
+
+def test_a_second_pair_of_coordinates_is_pointed_out(tmp_path):
+    reading = read(save(tmp_path, table("id,start_lat,start_lon,end_lat,end_lon", "{id},{lat},{lon},47.2,8.6")))
+    assert_sites(reading)
+    assert '"end_lat" and "end_lon" hold others' in remarks(reading)
 
 
 def test_a_column_of_aspects_is_no_hemisphere(tmp_path):
@@ -131,6 +152,12 @@ def test_the_word_in_a_header_outweighs_its_letter(tmp_path):
     assert_sites(read(save(tmp_path, grid_table("id,Y (Ost),X (Nord)", code=21781)), crs=21781))
 
 
+def test_a_row_in_another_utm_zone_is_refused(tmp_path):
+    text = grid_table("id,E,N,Zone", "{},{:.3f},{:.3f},32T")
+    assert_sites(read(save(tmp_path, text), crs=32632))
+    assert 'line 5, column "Zone": zone 33T' in refusal(save(tmp_path, text + "\nD,272000,5220000,33T"), crs=32632)
+
+
 def test_swapped_grid_axes_are_refused(tmp_path):
     assert "x and y swapped" in refusal(save(tmp_path, grid_table("id,y,x")), crs=32632)
 
@@ -148,7 +175,7 @@ def test_degrees_are_not_taken_for_metres(tmp_path):
         (CLEAN.replace(".", ","), "line 2: it has more cells than the header"),
         ("id,lat,lon\nA,-117.08,46.78", 'look swapped.*lat = "lon", lon = "lat"'),
         (CLEAN.replace("A1", '"A1'), "line 2: a quote"),
-        (table("id lat lon value service", "{id} {lat} {lon} 3"), "line 2: it has 4 cells of 5"),
+        (table("id lat lon value service", "{id} {lat} {lon} 3") + "D 47.1 8.5 1 2", "line 2: it has fewer cells"),
         (CLEAN.replace("47.1251", "-47.1251"), "line 3: B2 is 10,4.* km from the rest.*limit of 500 km"),
         (table("a,b,c"), 'no columns of coordinates were recognised among "a", "b", "c"'),
         ("id,lat,lon\n", "no rows"),

@@ -42,7 +42,8 @@ def command(
     _write(target, mission_text(values, {} if has_base else {"base.lat": _PLACEHOLDER}), force)
     out.print(plain(f"Wrote {target} for {len(mission.sensors):,} sensor{'s' * (len(mission.sensors) > 1)}."))
     if not has_base:
-        out.print("Its base is only the sensor nearest the middle: set [base] to your launch point before you fly.")
+        out.print(f"Its base, lat {mission.base.lat:.5f}, lon {mission.base.lon:.5f}, is only the middle sensor.")
+        out.print("Set [base] to your launch point before you fly.")
     out.print(plain(f"Next: uavplan plan {shlex.quote(target.as_posix())}"))
 
 

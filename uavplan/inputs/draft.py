@@ -49,6 +49,8 @@ class Draft:
             self._convert(key, lambda value: parse_window_edge(value, self.start, opening=False))
         for key in PATH_KEYS:
             self._find_files(key)
+        if folder_of("terrain") is not None:
+            self._convert("terrain", Path.resolve)  # replan opens it again, perhaps from another folder
         self._inline_reward_table()
 
     def checked_layout(self) -> Layout:
@@ -170,4 +172,4 @@ def _find_file(name: object, folder: Path) -> Path:
             raise InputError(f"{text} is a path of a Windows machine. Write it relative to the mission file, with /.")
         path = folder / text.replace("\\", "/")
     require_file(path)
-    return path.parent.resolve() / path.name
+    return path

@@ -88,6 +88,7 @@ def read_figures(
     cells = findings.table.columns[header]
     mark, unit = decimal_mark(cells, header, layout, findings), headers.unit_of(header, figure)
     figures: dict[int, Any] = {}
+    ignore = f' To ignore the column, set columns = {{ {figure} = "" }} in [sensors].'
     for row in rows:
         cell, text = cells[row], as_text(cells[row]).lower()
         if figure in _OPTIONAL and _ENDLESS.fullmatch(text):
@@ -96,7 +97,8 @@ def read_figures(
             try:
                 figures[row] = _read_cell(cell, figure, unit, mark, start)
             except InputError as error:
-                findings.fault(row, header, str(error))
+                findings.fault(row, header, f"{error}{ignore}")
+                ignore = ""
         elif figure in ("value", "service"):
             findings.remark(f'"{header}" is blank, so the default of {getattr(layout, figure):g} applies', row)
     return figures
@@ -117,9 +119,7 @@ def _read_cell(cell: object, figure: str, unit: float, mark: str | None, start: 
         return parse_number(length[1], mark) * headers.units_of(figure)[length[2]]
     if as_text(cell).startswith("="):
         raise InputError(f"the formula {show(cell)} has no saved result. Open the file in a spreadsheet and save it.")
-    raise InputError(
-        f'{show(cell)} is not a number. To ignore the column, set columns = {{ {figure} = "" }} in [sensors].'
-    )
+    raise InputError(f"{show(cell)} is not a number.")
 
 
 def _refuse_serial_date(cell: object, number: float) -> None:

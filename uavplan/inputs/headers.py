@@ -16,30 +16,36 @@ UNIT_METRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0) | 
 }
 
 # Words that may be run together with an axis, as in "decimallatitude", "utmx" and "xcoord".
-_AFFIX = "(?:gps|geo|dec|decimal|dd|dms|deg|wgs|utm|c?k?c?oo?rd[a-z]*|pos|point|site|station|stn|sta|st|map|grid|rd)*"
-# For each axis: patterns for one word, from the surest to the least sure. Accents are gone by now.
+_AFFIX = (
+    "(?:gps|geo|dec|decimal|dd|dms|deg|wgs|utm|c?k?c?oo?rd[a-z]*|pos|point|site|station|stn|sta|st|map|grid|rd){0,3}"
+)
+# For each axis: patterns for one word, from the surest to the least sure. Accents are gone by now. The last is a mere
+# hint: a letter, or a syllable anywhere in a word.
+MERE_HINT = 3
 _AXIS_WORDS = {
     "lat": (
         "[a-z]*latt?itt?ud[a-z]*|breitengrad|breedtegraad|bredde?grad|leveysaste|широт.|纬度|緯度|위도|enlem",
         "lat|lati|stla",
-        "breite|breedte|bredde?|szerokosc|szer|sirka|sirina|leveys|szelesseg|πλατος",
+        "breite|breedte|bredde?|szerokosc|szer|sirka|sirina|leveys|szelesseg|πλατος|φ",
+        "lat",
     ),
     "lon": (
         "[a-z]*lon?gt?itt?ud[a-z]*|longtude|la?e?ngengrad|lengtegraad|l[ae]+ngde?grad|pituusaste|долгот.|довгота|经度|経度|경도|boylam",
         "lon|long|lng|longi|stlo",
-        "lae?nge|lengte|l[ae]+ngde?|dlugosc|dl|delka|duzina|dolzina|pituus|hosszusag|μηκος",
+        "lae?nge|lengte|l[ae]+ngde?|dlugosc|dl|delka|duzina|dolzina|pituus|hosszusag|μηκος|λ",
+        "long?",
     ),
-    "x": ("eastings?|rechtswert|ostwert", "east|oe?st|oost|este?|leste|ita|rechts|west", "x", "e|rw|o"),
-    "y": ("northings?|hochwert|nordwert", "north|nord|noord|norte|norr|pohjoinen|hoch|south", "y", "n|hw"),
+    "x": ("eastings?|rechtswert|ostwert", "east|oe?st|oost|este?|leste|ita|rechts|west", "x", "e|w|o|rw"),
+    "y": ("northings?|hochwert|nordwert", "north|nord|noord|norte|norr|pohjoinen|hoch|south", "y", "n|s|hw"),
 }
 _POSITION_WORDS = re.compile(
     "wkt|geom|geometry|geometrie|point|geopoint|shape|(?:verbatim|gps|geo)?[ck]oo?rd[a-z]*|pos|posi[ctz]+(?:ion|ione|ao|ie)s?|"
     "gps|(?:geo)?location|locali[sz]ation|ubicacion|standort|lage|координаты"
 )
 _NOT_A_POSITION = re.compile(
-    "err|error|erreur|fehler|acc|accuracy|prec|precision|uncertainty|sd|std|sigma|rmse?|offset|diff|delta|min|max|"
-    "minutes?|sec|seconds?|hem|hemi|hemisphere|dir|ref|sys|system|zone|datum|type|source"
+    "err|error|erreur|fehler|acc|accuracy|prec|precision|uncertainty|sd|std|sigma|rmse?|offset|diff|delta|max"
 )
+_A_PART = re.compile("min|minutes?|sec|seconds?")
 _ID_WORDS = (
     "id|identifier|identifiant|identificador|kennung|code|codigo|codice|kod",
     "name|nom|nombre|nome|naam|navn|namn|nimi|nazwa|nazev|nev|label|bezeichnung|title|имя|название|ονομα",
@@ -88,29 +94,45 @@ def is_unit(cell: str) -> bool:
     return ("°" in cell and not re.search(r"\d", cell)) or (bool(words(cell)) and set(words(cell)) <= known)
 
 
-def named_axes(header: str) -> list[AxisHeader]:
+@lru_cache(maxsize=4096)
+def named_axes(header: str) -> tuple[AxisHeader, ...]:
     """Each axis that `header` names, in the order of its words."""
     found = []
     for k, word in enumerate(every := words(header)):
-        for axis, patterns in _AXIS_WORDS.items():
-            for doubt, pattern in enumerate(patterns):
-                affix = _AFFIX if doubt < 3 else "(?:utm)?"
-                if re.fullmatch(f"{affix}(?:{pattern.translate(_UNLIKE_LETTERS)}){affix}", word):
-                    found.append(AxisHeader(header, axis, doubt, every[:k] + every[k + 1 :]))
-                    break
-    return found
+        for axis in _AXIS_WORDS:
+            if named := _names_axis(word, axis):
+                doubt, left_over = named
+                found.append(AxisHeader(header, axis, doubt, (*every[:k], *left_over, *every[k + 1 :])))
+    return tuple(found)
 
 
+def _names_axis(word: str, axis: str) -> tuple[int, list[str]] | None:
+    """The doubt with which `word` names `axis`, and what else there is in the word."""
+    *sure, hint = _AXIS_WORDS[axis]
+    for doubt, pattern in enumerate(sure):
+        if re.fullmatch(f"{_AFFIX}(?:{pattern.translate(_UNLIKE_LETTERS)}){_AFFIX}", word):
+            return doubt, []
+    around = "([a-z]*?)" if axis in ("lat", "lon") else "((?:utm|gps)?)"
+    hinted = re.fullmatch(f"{around}(?:{hint}){around}", word)
+    return (MERE_HINT, [part for part in hinted.groups() if part]) if hinted else None
+
+
+@lru_cache(maxsize=4096)
 def axis_of(header: str) -> AxisHeader | None:
     """The one axis that a column holds. "Latitude (N)" is a latitude, and "X (northing)" a northing."""
     if pair_order(header):
         return None
-    return min(named_axes(header), key=lambda found: (found.axis in "xy", found.doubt), default=None)
+    return min(
+        named_axes(header), key=lambda found: (found.doubt == MERE_HINT, found.axis in "xy", found.doubt), default=None
+    )
 
 
 def is_aside(header: str) -> bool:
     """Whether a header that names an axis is about something else, such as its error or its minutes."""
-    return "deg" not in " ".join(words(header)) and any(map(_NOT_A_POSITION.fullmatch, words(header)))
+    spells_format = "deg" in " ".join(words(header))  # as "Latitude (deg min sec)" does
+    return any(
+        _NOT_A_POSITION.fullmatch(word) or (_A_PART.fullmatch(word) and not spells_format) for word in words(header)
+    )
 
 
 def pair_order(header: str) -> tuple[str, str] | None:
@@ -119,6 +141,8 @@ def pair_order(header: str) -> tuple[str, str] | None:
         r"(?i)(lat(?:itude)?)(?=lo?ng?)|(lo?ng?(?:itude)?)(?=lat)|(?<![a-z])(x(?=y\b)|y(?=x\b))", r"\g<0> ", header
     )
     for first, second in combinations(named_axes(parted), 2):
+        if MERE_HINT in (first.doubt, second.doubt):
+            continue
         is_grid_pair = {first.axis, second.axis} == {"x", "y"} and first.doubt // 2 == second.doubt // 2
         if is_grid_pair or {first.axis, second.axis} == {"lat", "lon"}:  # "X (northing)" is no pair
             return first.axis, second.axis

@@ -161,7 +161,7 @@ def _check_site(points: list[Point], ids: list[str], maybe_grid: bool, findings:
             refused = True
             cause = f"{detail}, at {point.north:g}, {point.east:g}, which is past {extent.SITE_LIMIT}."
             findings.fault(point.row, None, f"{cause} Check its signs and digits, and their order.")
-        elif away_m > stray_m:
+        elif away_m > stray_m and len(points) > 2:
             findings.remark("kept, though far from the rest and perhaps mistyped", point.row, detail)
     if span_m > MAX_SITE_M and not refused:
         findings.raise_faults()

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from uavplan.inputs.layout import Reading
 
 _FLEET_KEYS = ("count", "sorties")
+_ZONES_KNOWN_M = 5000  # well within the distance from the site at which zones are kept
 
 
 def load_mission(path: str | os.PathLike[str], overrides: Mapping[str, object] = {}) -> Mission:
@@ -67,10 +68,8 @@ def with_overrides(mission: Mission, overrides: Mapping[str, object]) -> Mission
     draft = Draft(overridden(keys, values), "", lambda key: Path() if key in values else None)
     draft.keys |= state
     sensors, draft.keys["sensors"] = _take_new_defaults(mission, draft.checked_layout(), draft)
-    moved = any(key.split(".")[0] in ("base", "landing") for key in values)
     changed = draft.build(sensors, None if "zones" in values else mission.zones)
-    if moved:
-        _warn_if_far(changed)
+    _check_against_files(mission, changed, zones_read="zones" in values)
     return changed
 
 
@@ -92,6 +91,23 @@ def _warn_if_far(mission: Mission) -> None:
             advice = "Check it, and with `uavplan sensors` where the layout lies."
             message = f"The {name} is {away_m / 1000:.0f} km from the nearest sensor. {advice}"
             warnings.warn(message, UavplanWarning, stacklevel=1)
+
+
+def _check_against_files(before: Mission, after: Mission, zones_read: bool) -> None:
+    """Tell where a change would have come out otherwise, had the mission's files been read again."""
+    if before.start and after.start != before.start and any(one.opens_s or one.closes_s for one in after.sensors):
+        message = "Windows stay the same time after the launch, even if they were given as clock times."
+        warnings.warn(f"`start` has changed. {message}", UavplanWarning, stacklevel=1)
+    if (before.base, before.landing) == (after.base, after.landing):
+        return
+    _warn_if_far(after)
+    site = [(place.lon, place.lat) for place in (before.base, before.landing, *before.sensors) if place]
+    away_m = max(extent.nearest_m((place.lon, place.lat), site) for place in (after.base, after.landing) if place)
+    if after.zone_files and not zones_read and away_m > _ZONES_KNOWN_M:
+        raise InputError(
+            f"The new base or landing is {away_m / 1000:.0f} km from the site, and the plan holds only the zones near "
+            "the site. Name the zone files again, with --set zones=FILE."
+        )
 
 
 def _own_vehicle_keys(vehicle: Vehicle, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import math
 import re
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from uavplan import extent
@@ -11,7 +10,7 @@ from uavplan.inputs.coordinates import Axis, parse_angle, parse_coordinate
 from uavplan.inputs.figures import decimal_mark
 from uavplan.inputs.findings import Findings
 from uavplan.inputs.numbers import is_number, parse_number
-from uavplan.inputs.position_columns import AxisPair
+from uavplan.inputs.position_columns import AxisPair, size_of
 from uavplan.inputs.tables import Table, as_text
 from uavplan.mission import Layout
 from uavplan.validation import show
@@ -52,6 +51,9 @@ def says_none(cell: object) -> bool:
 def is_given(point: Point, findings: Findings) -> bool:
     """Whether a row has a position. One of 0, 0 is how receivers and spreadsheets write that they had none."""
     table, cells = findings.table, (point.north, point.east)
+    if point.row in table.comments:
+        findings.remark("left out, since # marks a comment", point.row)
+        return False
     has_position = not any(map(says_none, cells)) and not all(_ZERO.fullmatch(as_text(cell)) for cell in cells)
     if has_position and (table.shapes or point.row < len(table.places) - _SUMMARY_ROWS):
         return True
@@ -73,19 +75,8 @@ def _summary_label(cells: list[object], table: Table) -> str | None:
 
 def _sizes(points: list[Point]) -> list[tuple[float, float]]:
     """How large the coordinates are, in the rows where both can be read in some way."""
-    sizes = []
-    for point in points[:200]:
-        with suppress(InputError):
-            east, north = (abs(_any_number(cell)) for cell in point[1:])
-            sizes.append((east, north))
-    return sizes
-
-
-def _any_number(cell: object) -> float:
-    try:
-        return parse_angle(cell).degrees
-    except InputError:
-        return parse_number(cell)
+    sizes = [(size_of(point.east), size_of(point.north)) for point in points[:200]]
+    return [(east, north) for east, north in sizes if east is not None and north is not None]
 
 
 def mostly_degrees(points: list[Point]) -> bool:
@@ -133,9 +124,9 @@ def read_grid(cells: list[Point], pair: AxisPair, layout: Layout, findings: Find
     points = []
     for row, *both in cells:
         numbers = []
-        for header, cell in zip(pair[:2], both, strict=True):
+        for header, cell in zip((pair.east, pair.north), both, strict=True):
             with findings.cell(row, header):
-                bare = re.sub(r"(?i)(?<=\d) ?m? ?[en]?$", "", cell) if isinstance(cell, str) else cell  # "5181084 mN"
+                bare = re.sub(r"(?i)(?<=\d) ?m? ?[ens]?$", "", cell) if isinstance(cell, str) else cell  # "5181084 mN"
                 numbers.append(parse_number(bare, mark))
         if len(numbers) == 2:
             points.append(Point(row, *numbers))

@@ -3,12 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from uavplan.errors import InputError
 from uavplan.inputs import headers
-from uavplan.inputs.coordinates import parse_angle, parse_pair
+from uavplan.inputs.coordinates import parse_pair
 from uavplan.inputs.findings import Findings
 from uavplan.inputs.points import (
     NAME_THE_CRS,
@@ -22,7 +21,15 @@ from uavplan.inputs.points import (
     says_none,
     transform,
 )
-from uavplan.inputs.position_columns import POSITION_ROLES, WKT_POINTS, AxisPair, axis_pairs, pair_column, whole_angles
+from uavplan.inputs.position_columns import (
+    POSITION_ROLES,
+    AxisPair,
+    as_wkt,
+    axis_pairs,
+    pair_column,
+    size_of,
+    whole_angles,
+)
 from uavplan.inputs.tables import Table, as_text
 from uavplan.mission import Layout
 from uavplan.validation import show
@@ -30,7 +37,9 @@ from uavplan.validation import show
 if TYPE_CHECKING:
     from pyproj import CRS
 
-_WGS84 = re.compile(r"(?i)(epsg\W*)?4326|wgs\W*(19)?84|unknown|not recorded")
+# WGS 84, and the datums that lie within a couple of metres of it.
+_WGS84 = re.compile(r"(?i)(?!.*utm).*(\b4326\b|wgs|nad.?(19)?83|etrs|gda|sirgas|nzgd.?2000|unknown|not recorded).*")
+_SAME_DEG = 3e-4  # what rounding to whole seconds may cost
 
 
 class Positions(NamedTuple):
@@ -47,7 +56,7 @@ def has_positions(table: Table, chosen: Mapping[str, str]) -> bool:
         return any(_points_in(shape) for shape in table.shapes)
     if named := [chosen[role] for role in POSITION_ROLES if chosen.get(role)]:
         return all(headers.find_header(name, table.columns) for name in named)
-    return bool(axis_pairs(table, {}, prefer_grid=False) or pair_column(table))
+    return bool(axis_pairs(table, {}, in_grid=False) or pair_column(table))
 
 
 def locate(table: Table, layout: Layout, chosen: Mapping[str, str], findings: Findings) -> Positions:
@@ -58,13 +67,13 @@ def locate(table: Table, layout: Layout, chosen: Mapping[str, str], findings: Fi
         return _locate_shapes(table, crs, findings)
     crs = crs or _crs_in_columns(table, findings)
     is_grid = crs is not None and crs.is_projected
-    pairs = [] if chosen.get("position") else axis_pairs(table, chosen, prefer_grid=is_grid)
-    if pairs and (by_hand or any(table.columns[pairs[0].north]) or not pair_column(table)):
+    pairs = [] if chosen.get("position") else axis_pairs(table, chosen, in_grid=is_grid)
+    if pairs and (by_hand or pairs[0].convincing or not pair_column(table)):
         pair = pairs[0]
-        cells = _axis_cells(table, pair)
+        cells = _axis_cells(pair, findings)
         columns = dict(zip(("lon", "lat") if pair.in_degrees else ("x", "y"), pair[:2], strict=True))
         if not by_hand:
-            _remark_on_rivals(table, pairs, findings)
+            _remark_on_rivals(cells, pairs, findings)
     elif header := chosen.get("position") or pair_column(table):
         cells, pair, srid = _pair_cells(table, header, is_grid, findings)
         columns, crs = {"position": header}, crs or _parse_crs(srid, findings)
@@ -80,6 +89,7 @@ def locate(table: Table, layout: Layout, chosen: Mapping[str, str], findings: Fi
         findings.remark(f'"{pair.north}" and "{pair.east}" hold degrees, so {crs.name} was not applied.')
         crs = None
     if crs is not None and crs.is_projected:
+        _check_utm_zone(table, crs, findings)
         points = read_grid(cells, pair, layout, findings)
     else:
         points = read_degrees(cells, pair, findings)
@@ -106,7 +116,7 @@ def _crs_in_columns(table: Table, findings: Findings) -> "CRS | None":
             names = {as_text(cell) for cell in cells if isinstance(cell, str | int | float)}
             others = {name for name in names if not _WGS84.fullmatch(name)}
             if header.lower() == "datum":  # in several languages, that is a date
-                others = {name for name in others if re.match(r"(?i)[a-z]{2,6} ?\d+$", name)}
+                others = {name for name in others if re.fullmatch(r"[A-Z]{2,5} ?(19)?[3-9]\d", name)}
             if others and len(names) > 1:
                 raise findings.refuse(
                     f'"{header}" names several coordinate systems ({", ".join(sorted(names)[:5])}). Convert the rows '
@@ -118,6 +128,20 @@ def _crs_in_columns(table: Table, findings: Findings) -> "CRS | None":
                 except InputError:
                     raise findings.refuse(f'"{header}" says {show(min(others))}. {NAME_THE_CRS}') from None
     return None
+
+
+def _check_utm_zone(table: Table, crs: "CRS", findings: Findings) -> None:
+    """Find the rows that give another UTM zone than that of `crs`, and would land hundreds of kilometres off."""
+    for header, cells in table.columns.items():
+        named = "".join(headers.words(header))
+        if crs.utm_zone and re.fullmatch("(utm)?(zon[ea]|fuso|huso)(utm)?", named):
+            band = "[C-X]?" if "utm" in named else "[C-X]"  # a bare "zone" may be one of the farm's
+            zones = [re.fullmatch(rf"0?(\d\d?) ?{band}", as_text(cell).upper()) for cell in cells]
+            numbers = {int(zone[1]) for zone in zones if zone}
+            own = int(crs.utm_zone[:-1])
+            for row, zone in enumerate(zones):
+                if zone and int(zone[1]) != own and ("utm" in named or numbers <= {own - 1, own, own + 1}):
+                    findings.fault(row, header, f"zone {zone[0]} is not that of {crs.name}. Convert all rows to one.")
 
 
 def _points_in(shape: Any) -> list[tuple[float, float]]:
@@ -157,24 +181,27 @@ def _locate_shapes(table: Table, stated: "CRS | None", findings: Findings) -> Po
     return Positions(transform(points, crs, findings), {}, crs.name)
 
 
-def _axis_cells(table: Table, pair: AxisPair) -> list[Point]:
-    east, north = whole_angles(table, pair.east, "EW"), whole_angles(table, pair.north, "NS")
+def _axis_cells(pair: AxisPair, findings: Findings) -> list[Point]:
+    east, north = whole_angles(pair.east, "EW", findings), whole_angles(pair.north, "NS", findings)
     return [Point(row, *cells) for row, cells in enumerate(zip(east, north, strict=True))]
 
 
-def _remark_on_rivals(table: Table, pairs: list[AxisPair], findings: Findings) -> None:
+def _remark_on_rivals(cells: list[Point], pairs: list[AxisPair], findings: Findings) -> None:
     """Say so if another pair of columns, of the same kind as the one taken, puts the sensors elsewhere."""
-    taken = pairs[0]
-    for rival in pairs[1:]:
-        if rival.in_degrees == taken.in_degrees and not set(rival[:2]) & set(taken[:2]):
-            for ours, theirs in zip(table.columns[taken.north], table.columns[rival.north], strict=True):
-                with suppress(InputError):
-                    if abs(parse_angle(ours).degrees - parse_angle(theirs).degrees) > 1e-4:
-                        findings.remark(
-                            f'positions were taken from "{taken.north}" and "{taken.east}", though "{rival.north}" '
-                            f'and "{rival.east}" hold others. `columns` in [sensors] chooses between them.'
-                        )
-                        return
+    taken, *rivals = pairs
+    for rival in rivals:
+        is_apart = not {rival.east, rival.north} & {taken.east, taken.north}
+        if is_apart and rival.convincing and rival.in_degrees == taken.in_degrees:
+            others = _axis_cells(rival, Findings(findings.table))
+            sizes = [
+                (size_of(a), size_of(b)) for both in zip(cells, others, strict=True) for a, b in zip(*both, strict=True)
+            ]
+            if any(a and b and abs(a - b) > _SAME_DEG for a, b in sizes):
+                findings.remark(
+                    f'positions were taken from "{taken.north}" and "{taken.east}", though "{rival.north}" and '
+                    f'"{rival.east}" hold others. `columns` in [sensors] chooses between them.'
+                )
+                return
 
 
 def _pair_cells(
@@ -185,9 +212,9 @@ def _pair_cells(
     points, unmarked, srids = [], [], set()
     for row, text in enumerate(map(as_text, table.columns[header])):
         with findings.cell(row, header):
-            if wkt := WKT_POINTS.match(text):
-                srids.add(wkt[1])
-                points += [Point(row, *point) for point in _wkt_points(text)] or [Point(row, None, None)]
+            if wkt := as_wkt(text):
+                srids.update(re.findall(r"(?i)^srid=(\d+)", wkt))
+                points += [Point(row, *point) for point in _wkt_points(wkt)] or [Point(row, None, None)]
             elif re.match(r"(?i)(multi)?(linestring|polygon)", text):
                 findings.remark(NOT_A_POINT, row)
             elif says_none(text):

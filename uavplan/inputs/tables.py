@@ -47,6 +47,14 @@ class Table:
         return [dict(zip(self.columns, cells, strict=True)) for cells in zip(*self.columns.values(), strict=True)]
 
     @cached_property
+    def comments(self) -> set[int]:
+        """The rows of a text file that # switches off. If most rows start with it, it is part of their ids."""
+        first_cells = next(iter(self.columns.values()), [])
+        marked = {row for row, cell in enumerate(first_cells) if isinstance(cell, str) and cell.startswith("#")}
+        from_text = not self.shapes and any(place.startswith("line") for place in self.places[:1])
+        return marked if from_text and len(marked) <= len(self.places) / 2 else set()
+
+    @cached_property
     def decimal_marks(self) -> set[str]:
         """The decimal marks that the table's numbers prove to be in use."""
         return decimal_marks(cell for cells in self.columns.values() for cell in cells)

@@ -68,14 +68,14 @@ def template_values(mission: Mission, overrides: Mapping[str, object], folder: P
     if mission.zone_files:
         values["zones"] = [_seen_from(folder, path) for path in mission.zone_files]
     if table := values.get("sensors.reward_options.file"):
-        values["sensors.reward_options.file"] = _seen_from(folder, Path(table).resolve())
+        values["sensors.reward_options.file"] = _seen_from(folder, Path(table))
     return values
 
 
 def _seen_from(folder: Path, path: Path) -> Path:
     with suppress(ValueError):  # on another drive
-        return Path(os.path.relpath(path, folder.resolve()))
-    return path
+        return Path(os.path.relpath(path.parent.resolve(), folder.resolve()), path.name)
+    return path.absolute()
 
 
 def mission_text(values: Mapping[str, object], comments: Mapping[str, str]) -> str:

@@ -52,6 +52,11 @@ def parse_moment(value: object, start: datetime | None) -> float:
 def _parse_clock_text(text: str, start: datetime | None) -> datetime | time | None:
     """The clock time that `text` spells, with its date if it has one; None if it is not written like a clock time."""
     words = " ".join(text.lower().split())
+    if start and (french := re.fullmatch(r"(\d\d?) ?h ?(\d\d)", words)) and int(french[1]) >= start.hour:
+        hours, minutes = french.groups()
+        raise InputError(
+            f'{show(text)} is unclear. Write "{hours}:{minutes}", or "{hours} h {minutes} min" from launch.'
+        )
     if not re.search(r":|\d ?[ap]\.? ?m\b|uhr", words) or "day" in words or len(words) > 60:
         return None
     try:

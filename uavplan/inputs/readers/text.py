@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from statistics import median
+from statistics import median, median_high
 
 import pandas as pd
 
 from uavplan.errors import InputError
 from uavplan.inputs.files import read_file_text
+from uavplan.inputs.numbers import is_number
 from uavplan.inputs.readers.grid import grid_frame
 
 _ALIGNED = "  "  # columns lined up with two or more spaces, whose cells may hold single ones
@@ -30,10 +31,10 @@ def read_text(path: Path) -> pd.DataFrame:
     if text.startswith('"') and text.partition("\n")[2].startswith(f'"1"{separator}'):
         widths = [len(cells) for _, cells in islice(_rows(text, separator, path.name), 2)]
         text = f'""{separator}' * (widths[-1] == widths[0] + 1) + text  # R numbers its rows, under no header
-    rows = _rows(text, separator, path.name)
-    return grid_frame(
-        _aligned_rows(rows, path.name) if separator.isspace() and separator != "\t" else rows, "line", path.name
-    )
+    frame = grid_frame(_rows(text, separator, path.name), "line", path.name)
+    if separator in (_ALIGNED, " "):
+        _refuse_gaps(frame, path.name)
+    return frame
 
 
 def _rows(text: str, separator: str, source: str) -> Iterator[tuple[int, list[str]]]:
@@ -42,7 +43,7 @@ def _rows(text: str, separator: str, source: str) -> Iterator[tuple[int, list[st
     if separator in (_ALIGNED, " "):
         gap = r"\s*\t\s*|\s{2,}" if separator == _ALIGNED else r"\s+"
         for number, line in enumerate(lines, 1):
-            cells = re.findall(rf'(?:"([^"]*)"|(\S.*?))(?:{gap}|$)', line.strip().removeprefix("# "))
+            cells = re.findall(rf'(?:"([^"]*)"|(\S.*?))(?:{gap}|$)', re.sub(r"^#\s+", "#", line.strip()))
             yield number, [quoted or bare for quoted, bare in cells]
         return
     # Spaces after a closing quote are common and harmless; any other stray quote must not swallow rows unseen.
@@ -67,19 +68,26 @@ def _holds_rows(cell: str, separator: str) -> bool:
     return any(sum(bool(re.match(r"\s*[-+]?\d[\d.,°]", part)) for part in line.split(separator)) >= 2 for line in later)
 
 
-def _aligned_rows(rows: Iterator[tuple[int, list[str]]], source: str) -> Iterator[tuple[int, list[str]]]:
-    """Rows parted by spaces, in which a missing cell would move those after it into the wrong columns."""
-    width = 0
-    for number, cells in rows:
-        numbers = sum(bool(re.fullmatch(r"[-+]?\d[\d.,]*", cell)) for cell in cells)
-        if numbers >= 2 and len(cells) < width:
+def _refuse_gaps(frame: pd.DataFrame, source: str) -> None:
+    """Between spaces, an empty cell moves the later ones into the wrong columns. A row may lack only closing words."""
+    rows = {line: [cell for cell in cells if cell is not None] for line, *cells in frame.itertuples()}
+    data = {line: cells for line, cells in rows.items() if sum(map(is_number, cells)) >= 2 and cells[0][:1] != "#"}
+    if not data:
+        return
+    usual_width, middle_line = median_high(map(len, data.values())), median_high(data)
+    header_line = max((line for line in rows if line not in data and line < middle_line), default=0)
+    data = {line: cells for line, cells in data.items() if line > header_line}
+    # Every row must reach the last column that has numbers. Beyond the header, those are part of some note.
+    header_width = max(usual_width, len(rows.get(header_line, ())))
+    width = max(
+        k for cells in data.values() for k, cell in enumerate(cells[:header_width], 1) if k == 1 or is_number(cell)
+    )
+    for line, cells in data.items():
+        if len(cells) < width:
             raise InputError(
-                f"{source}, line {number}: it has {len(cells)} cells of {width}, and spaces do not show which is "
+                f"{source}, line {line}: it has fewer cells than other lines, and spaces do not show which is "
                 "missing. Write NA in empty cells, or save the table as CSV."
             )
-        if len(cells) >= 2 and not numbers and not cells[0].startswith("#"):
-            width = len(cells)
-        yield number, cells
 
 
 def _find_separator(text: str) -> str:
