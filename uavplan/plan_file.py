@@ -2,14 +2,13 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import fields
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import shapely
-from pydantic import BaseModel, ConfigDict, PlainValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 from uavplan.errors import InputError
 from uavplan.extent import distance_m
@@ -17,7 +16,7 @@ from uavplan.flightplan import FORMAT, PLAN_FILE, FlightPlan, Sortie
 from uavplan.limits import MAX_DURATION_S, MAX_FILE_BYTES
 from uavplan.mission import FILE_KEYS, TABLES, Mission, Sensor
 from uavplan.validation import Fault, FaultsError, Number, Record, list_faults, show
-from uavplan.zone import Datum, Zone
+from uavplan.zone import Zone
 
 _REMEDY = "Use another copy, or make the plan again with `uavplan plan`."
 _SLACK_M = 2.0
@@ -62,8 +61,10 @@ def _document(text: str | bytes, source: str) -> dict[str, Any]:
         raise InputError(
             f"{source}, {place}: this is not a plan.json, or it is damaged or cut short. {_REMEDY}"
         ) from None
+    except UnicodeError:
+        raise InputError(f"{source} is not a plan.json, or was saved in a legacy encoding. Save it as UTF-8.") from None
     except (ValueError, RecursionError):
-        raise InputError(f"{source} is not a plan.json, which is JSON in UTF-8. {_REMEDY}") from None
+        raise InputError(f"{source} is not a plan.json: it is nested too deeply, or has an endless number.") from None
     version = stored.get("format") if isinstance(stored, dict) else None
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
         raise InputError(f'{source} is not a plan.json: it has no "format": {FORMAT}. Give the one that uavplan wrote.')
@@ -75,27 +76,19 @@ def _document(text: str | bytes, source: str) -> dict[str, Any]:
     return stored
 
 
-def _area(stored: object) -> shapely.Geometry:
+def _with_area(zone: object) -> object:
+    """A stored zone, with a shape in place of its GeoJSON."""
+    if not isinstance(zone, dict):
+        return zone
     with np.errstate(over="ignore"):
-        area = shapely.from_geojson(json.dumps(stored), on_invalid="ignore")
+        area = shapely.from_geojson(json.dumps(zone.get("area")), on_invalid="ignore")
     if area is None or area.is_empty or not (np.abs(shapely.get_coordinates(area)) <= (720, 90)).all():
-        raise InputError("must be a GeoJSON geometry in degrees.")
-    return area
+        raise FaultsError.of([Fault(("area",), "must be a GeoJSON geometry in degrees.")])
+    return zone | {"area": area}
 
 
 class _Stored(Record):
     model_config = ConfigDict(extra="ignore")
-
-
-class _StoredZone(_Stored):
-    name: str
-    area: Annotated[shapely.Geometry, PlainValidator(_area)]
-    floor_m: Number = 0.0
-    floor_datum: Datum = "ground"
-    ceiling_m: Number | None = None
-    ceiling_datum: Datum = "ground"
-    restricts: bool = True
-    note: str = ""
 
 
 class _FlownVehicle(_Stored):
@@ -111,7 +104,7 @@ class _FlownMission(_Stored):
 class _Site(_Stored):
     mission: _FlownMission
     sensors: tuple[Sensor, ...]
-    zones: tuple[_StoredZone, ...] = ()
+    zones: tuple[Annotated[Zone, BeforeValidator(_with_area)], ...] = ()
 
 
 class _Whole(_Stored):
@@ -122,7 +115,6 @@ def _plan(stored: dict[str, Any]) -> FlightPlan:
     if isinstance(stored.get("sensors"), list):
         stored["sensors"] = [_known(sensor, Sensor) for sensor in stored["sensors"]]
     site = _Site(**{key: stored[key] for key in _Site.model_fields if key in stored})
-    zones = tuple(Zone(**{field.name: getattr(zone, field.name) for field in fields(Zone)}) for zone in site.zones)
     tables = TABLES | {"landing": TABLES["base"]}
     keys = {
         key: _known(value, tables[key]) if key in tables else value
@@ -130,7 +122,7 @@ def _plan(stored: dict[str, Any]) -> FlightPlan:
         if key in Mission.model_fields and key not in FILE_KEYS
     }
     try:
-        mission = Mission.from_keys(keys, site.sensors, zones)
+        mission = Mission.from_keys(keys, site.sensors, site.zones)
     except FaultsError as error:
         raise FaultsError.of([Fault(("mission", *place), cause) for place, cause in error.faults]) from None
     try:
