@@ -2,9 +2,9 @@ import math
 from itertools import product
 
 import pytest
+from routing import naive
 
 import uavplan
-from routing import naive
 from uavplan import InputError, Mission, Problem, Sensor, rewards
 from uavplan.routing.conflict_graph import graph_size
 from uavplan.routing.slots import SlotGrid, best_times

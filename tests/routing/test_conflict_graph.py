@@ -4,8 +4,8 @@ from itertools import combinations, permutations
 import networkx as nx
 import numpy as np
 import pytest
-
 from routing import naive
+
 from uavplan import InputError, Problem, Schedule
 from uavplan.routing.conflict_graph import conflict_graph, graph_size, small_grid, tour
 from uavplan.routing.exact.slotted import heaviest_tour

@@ -3,8 +3,8 @@ import re
 
 import numpy as np
 import pytest
-
 from routing import naive
+
 from uavplan import InfeasibleError, Problem, SolveOptions
 from uavplan.routing.diagnose import explain, refuse_if_impossible
 
@@ -77,9 +77,10 @@ def test_required_sensors_that_do_not_fit_together(keys, remedy):
 
 
 def test_a_search_that_merely_failed_is_not_called_impossible():
-    error = explain(star(required=True, deadline=800), PATIENTLY, proven=False)
+    problem = star(required=True, deadline=800)
+    error = explain(problem, PATIENTLY, proven=False)
     assert not error.proven
-    assert "may still exist" in str(error)
+    assert naive.faults(problem, error.schedule) == []
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -3,8 +3,8 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-
 from routing import naive
+
 from uavplan import InfeasibleError, Problem, Schedule, SolveOptions, UavplanWarning
 from uavplan.routing.exact import exact, subsets
 

@@ -3,8 +3,8 @@
 from functools import cache
 
 import pytest
-
 from routing import naive
+
 from uavplan import InfeasibleError, solve
 
 SOLVERS = ("lagrangian", "search", "exact")

@@ -2,8 +2,8 @@ import math
 
 import numpy as np
 import pytest
-
 from routing import naive
+
 from uavplan import Problem
 from uavplan.routing.slots import MOST_CALLS, SlotGrid, best_times, horizon, slot_length
 

@@ -65,6 +65,8 @@ def _nodes(grid: "SlotGrid", size: "GraphSize", sensors: int) -> str:
 
 
 def _edges(size: "GraphSize") -> str:
+    if not size.edges:
+        return "0."
     if not size.exact:
         return f"At least {_count(size.edges)}."
     return (

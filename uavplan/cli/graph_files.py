@@ -65,8 +65,9 @@ def _draw_on_slots(axes: Axes, graph: nx.Graph, ids: Sequence[str]) -> None:
         return candidate.slots[0], rows[candidate.node]
 
     for one, other, kind in graph.edges(data="kind"):
-        style = {"arrowstyle": "-", "connectionstyle": "arc3,rad=0.12", "color": KINDS[kind][0], "alpha": 0.6}
-        axes.add_artist(FancyArrowPatch(place(one), place(other), **style))
+        curve = FancyArrowPatch(place(one), place(other), arrowstyle="-", connectionstyle="arc3,rad=0.12")
+        curve.set(color=KINDS[kind][0], alpha=0.6)
+        axes.add_artist(curve)
     slots, heights = np.array([place(candidate) for candidate in graph]).T
     axes.scatter(slots, heights, s=50, color=INK, zorder=3)
     axes.set(xlabel="Slot", ylabel="Sensor", xlim=(slots.min() - 0.6, slots.max() + 0.6), ylim=(len(rows) - 0.3, -0.7))

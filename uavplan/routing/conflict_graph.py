@@ -8,17 +8,15 @@ a detour to be in time. The one exception is three visits in one slot, joined by
 
 from collections import Counter
 from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from uavplan.errors import InputError
 from uavplan.routing.problem import Floats, Problem
 from uavplan.routing.slots import COUNTLESS, Candidate, SlotGrid, round_lengths
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 MAX_LISTED_NODES = 2000
 MAX_LISTED_EDGES = 200_000
@@ -94,7 +92,7 @@ def conflicts(grid: SlotGrid, candidates: list[Candidate]) -> NDArray[np.bool_]:
     return adjacent
 
 
-def conflict_graph(grid: SlotGrid) -> "nx.Graph":
+def conflict_graph(grid: SlotGrid) -> nx.Graph:
     """G', with a `Candidate` for each node. Nodes have a `weight`, and edges a `kind`: "sensor" or "flight".
 
     Raises
@@ -102,8 +100,6 @@ def conflict_graph(grid: SlotGrid) -> "nx.Graph":
     InputError
         If it is too large to list.
     """
-    import networkx as nx
-
     size = graph_size(grid)
     if not size.small:
         raise InputError(f"G' has {size.nodes:,} nodes and at least {size.edges:,} edges. Use longer slots.")

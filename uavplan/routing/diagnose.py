@@ -29,6 +29,12 @@ BISECTIONS = 5
 TRIAL_SHARE = 1 / 20  # of the time, for one variant
 
 
+class OverlookedError(InfeasibleError):
+    """A solver found no schedule, but a variant gave `schedule`, which meets every constraint and may earn little."""
+
+    schedule: Schedule
+
+
 def refuse_if_impossible(problem: Problem) -> None:
     """Raise a proven `InfeasibleError` if shortest paths or a quick bound rule out every schedule."""
     if not problem.min_sensors and not problem.required.any():
@@ -49,11 +55,15 @@ def explain(problem: Problem, options: SolveOptions, proven: bool) -> Infeasible
         return InfeasibleError(reasons, proven=True)
     trials = _Trials(problem, options)
     shortfall = _required_shortfall(problem, trials) or _count_shortfall(problem, trials)
+    sentences = [] if shortfall is None else [shortfall.finding, *_remedies(shortfall, trials)]
+    if trials.feasible is not None:
+        error = OverlookedError("A plan exists, but the solver did not find it in time. Give a longer time limit.")
+        error.schedule = trials.feasible
+        return error
     if shortfall is None:
         cause = "No plan can meet" if proven else "The search found no plan that meets"
         return InfeasibleError(f"{cause} every constraint at once. {_advice(proven)}", proven)
     proven = proven or shortfall.proven
-    sentences = [shortfall.finding, *_remedies(shortfall, trials)]
     return InfeasibleError(" ".join(sentences if proven else [*sentences, _advice(proven)]), proven)
 
 
@@ -171,7 +181,8 @@ class _Trials:
     """Short runs on variants of one problem, which share a budget of time."""
 
     def __init__(self, problem: Problem, options: SolveOptions) -> None:
-        self._options = options
+        self._problem, self._options = problem, options
+        self.feasible: Schedule | None = None  # for the problem itself
         self._seconds = self._left = max(LEAST_SECONDS, (options.time_limit or 0.0) / 3)
         self._proves = len(problem.sensors) <= MOST_SENSORS_FOR_A_PROOF and problem.max_visits.max() == 1
         self._loaded: set[str] = set()
@@ -192,9 +203,14 @@ class _Trials:
         took = time.monotonic() - began
         self._left -= took if name in self._loaded else min(took, self._seconds * share)  # the rest was compiling
         self._loaded.add(name)
-        if found is not None and found.stopped_by == "interrupt":
+        if found is None or found.faults(variant):
+            return None
+        as_asked = Schedule.of(self._problem, found.routes, found.starts, found.vehicles)
+        if not as_asked.faults(self._problem):
+            self.feasible = as_asked
+        if self.feasible or found.stopped_by == "interrupt":
             self._left = 0.0
-        return found if found is not None and not found.faults(variant) else None
+        return found
 
     def most(self, variant: Problem, share: float) -> tuple[Schedule | None, float]:
         """The best schedule found for a variant that counts sensors, and a count that none passes."""

@@ -136,7 +136,7 @@ class SlotGrid:
     def listed(self) -> dict[int, list[tuple[int, ...]]]:
         """By place in `nodes`, the slot sets that can be flown, for the sensors whose reward lists its own."""
         listed = {}
-        for place, node in enumerate(self.nodes):
+        for place, node in enumerate(self.nodes.tolist()):
             if (sets := listed_sets(self.problem, node)) is not None:
                 rounded = (1 + self._round_up(np.array(slots)[:, 0]) for slots in sets)
                 listed[place] = [tuple(map(int, slots)) for slots in rounded if self._can_fly(place, slots)]

@@ -95,7 +95,7 @@ class Incumbent:
 
     def _figures(self) -> tuple[float | None, float | None]:
         bound = max(self.bound, self.reward)
-        return self.schedule and self.reward, bound if math.isfinite(bound) else None
+        return None if self.schedule is None else self.reward, bound if math.isfinite(bound) else None
 
     def result(self, stopped_by: str) -> Schedule | None:
         """The best schedule, with its bound."""

@@ -1,6 +1,7 @@
 """The paper's own method: the heaviest independent set of G'. It needs to know nothing about the reward."""
 
 import math
+import time
 
 import numpy as np
 
@@ -12,18 +13,21 @@ from uavplan.routing.slots import Candidate, SlotGrid, slot_length
 
 MOST_SENSORS = 30
 NODES_WITH_AUTOMATIC_SLOTS = 200
+NODES_IN_A_SECOND = 250
 
 
-def heaviest_tour(grid: SlotGrid, time_limit: float | None = None) -> Sortie | None:
+def heaviest_tour(grid: SlotGrid, ends: float = math.inf) -> Sortie | None:
     """The best sortie that keeps to the slots of `grid`, or None if no set meets the side constraints.
 
-    Energy is counted as the least that each visit can cost, so the sortie may still need more than the battery holds.
+    When `time.monotonic()` reaches `ends`, it is the best so far. Energy is counted as the least that each visit can
+    cost, so the sortie may still need more than the battery holds.
     """
     graph = conflict_graph(grid)
     candidates: list[Candidate] = list(graph)
     weights = [candidate.weight for candidate in candidates]
     limits = _side_constraints(grid.problem, candidates)
-    chosen = heaviest_independent_set(weights, covering_cliques(graph), limits, time_limit).chosen
+    cliques = covering_cliques(graph)
+    chosen = heaviest_independent_set(weights, cliques, limits, max(0.0, ends - time.monotonic())).chosen
     return None if chosen is None else Sortie(0, *tour(grid, [candidates[k] for k in chosen]))
 
 
@@ -42,12 +46,13 @@ def _side_constraints(problem: Problem, candidates: list[Candidate]) -> list[Lim
     return limits
 
 
-def offer_heaviest_tour(best: Incumbent, time_limit: float) -> None:
-    """Offer `best` the heaviest tour on the finest slots that keep G' small, if there are any."""
-    problem = best.problem
-    if len(problem.sensors) <= MOST_SENSORS:
-        grid = small_grid(
-            problem, slot_length(problem), MAX_LISTED_NODES if problem.slot else NODES_WITH_AUTOMATIC_SLOTS
-        )
-        if sortie := grid and heaviest_tour(grid, time_limit):
-            best.offer([sortie])
+def offer_heaviest_tour(best: Incumbent, seconds: float) -> None:
+    """Offer `best` the heaviest tour on the finest slots whose G' can be listed in a small part of `seconds`."""
+    problem, began = best.problem, time.monotonic()
+    if len(problem.sensors) > MOST_SENSORS:
+        return
+    affordable = int(NODES_IN_A_SECOND * math.sqrt(seconds))
+    most_nodes = min(affordable, MAX_LISTED_NODES if problem.slot else NODES_WITH_AUTOMATIC_SLOTS)
+    grid = small_grid(problem, slot_length(problem), most_nodes)
+    if sortie := grid and heaviest_tour(grid, ends=began + seconds):
+        best.offer([sortie])

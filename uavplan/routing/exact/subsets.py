@@ -81,7 +81,7 @@ class _Stops:
             if problem.reward is not None:
                 windows, half_life = flat_windows(problem, sensor), math.inf
             home = reach.time.after[sensor] - service, reach.energy.after[sensor] - problem.hover_power * service
-            for node in np.flatnonzero(problem.serves == sensor):
+            for node in np.flatnonzero(problem.serves == sensor).tolist():
                 for opens, closes, value in windows:
                     yield node, 1 << k, opens, _allowing_for_rounding(closes), service, value, half_life, *home
 

@@ -153,7 +153,7 @@ class Refills:
             best.offer(self._timing.sorties(starts))
         if hoped is None or hoped.sum() <= with_tolerance(earned.sum()):
             return float(earned.sum()), []
-        parts = self._split(self._terms[(hoped - earned).argmax()], starts, float((hoped - earned).max()))
+        parts = self._split(self._terms[int((hoped - earned).argmax())], starts, float((hoped - earned).max()))
         return float(earned.sum()), [Refills(part, self._terms, float(hoped.sum())) for part in parts if part]
 
     def _earned(self, starts: Floats) -> Floats:
