@@ -64,3 +64,17 @@ def install_plugins(tmp_path_factory, monkeypatch):
     yield install
     for package in packages:
         sys.modules.pop(package, None)
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Make sweeps start no workers, and finish their cases last to first. Gives the jobs that have run."""
+    ran = []
+
+    def run(jobs, workers):
+        for place, job in reversed(list(enumerate(jobs))):
+            ran.append(job)
+            yield place, job()
+
+    monkeypatch.setattr("uavplan.sweep.workers.run_locally", run)
+    return ran

@@ -22,7 +22,7 @@ def wetland_plan():
 
 
 @pytest.fixture
-def follow(cli, tmp_path, monkeypatch, wetland_plan):
+def follow(cli, tmp_path, monkeypatch, wetland_plan, in_this_process):
     """Do as a page says, in a folder with the examples and a plan. Gives what each command printed."""
     shutil.copytree(ROOT / "missions", tmp_path / "missions")
     uavplan.export(wetland_plan, tmp_path / "out", [])

@@ -12,7 +12,7 @@ import pytest
 from rich.console import Console
 
 import uavplan
-from uavplan.cli import COMMANDS, progress
+from uavplan.cli import progress
 from uavplan.flight.site import Site
 from uavplan.progress import Progress
 
@@ -30,7 +30,7 @@ def written(folder="out"):
 
 def test_help_names_every_command_and_each_has_its_own(cli):
     listing = cli("--help").out
-    for name in COMMANDS:
+    for name in ("plan", "init", "sensors", "graph", "export", "replan", "sweep", "allocate", "track", "plugins"):
         assert f"\n  {name} " in listing
         assert cli(name, "--help").out.startswith(f"Usage: uavplan {name}")
 

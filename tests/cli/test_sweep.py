@@ -5,11 +5,13 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import uavplan
+from uavplan.sweep.workers import run_locally
 
 MISSIONS = Path(__file__).parents[2] / "missions"
 
@@ -76,20 +78,6 @@ def start():
     for process in started:
         process.kill()
         process.wait()
-
-
-@pytest.fixture
-def in_this_process(monkeypatch):
-    """Spare the tests that are not about workers the time that it takes to start them. Gives the jobs run."""
-    ran = []
-
-    def run(jobs, workers):
-        for place, job in reversed(list(enumerate(jobs))):
-            ran.append(job)
-            yield place, job()
-
-    monkeypatch.setattr("uavplan.sweep.workers.run_locally", run)
-    return ran
 
 
 def test_rows_come_in_the_order_given_and_an_infeasible_case_is_one(cli, in_this_process):
@@ -207,6 +195,12 @@ def test_a_sweep_resumes_after_ctrl_c_and_a_crash_is_a_row(cli, scene, start):
         ("", "RuntimeError: out of luck"),
         ("9", ""),
     ]
+
+
+def test_a_local_worker_that_dies_loses_only_its_own_job():
+    results = dict(run_locally([partial(abs, -1), partial(os._exit, 1), partial(abs, -3)], workers=1))
+    assert (results[0], results[2]) == (1, 3)
+    assert isinstance(results[1], Exception)
 
 
 def test_a_cluster_gives_the_local_rows_with_no_shared_files_though_a_worker_is_killed(cli, scene, start):

@@ -4,16 +4,15 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
 
+from uavplan.cli import allocate, export, graph, init, plan, plugins, replan, sensors, sweep, track
 from uavplan.cli.terminal import out, prepare_streams, tell, warning_printer
 from uavplan.errors import InfeasibleError, InputError, UavplanWarning
 
-COMMANDS = ("plan", "init", "sensors", "graph", "export", "replan", "sweep", "allocate", "track", "plugins")
+COMMANDS = (plan, init, sensors, export, replan, sweep, graph, allocate, track, plugins)
 
 EXIT_OUR_FAULT = 1
 EXIT_BAD_INPUT = 2
@@ -44,9 +43,9 @@ def _fail(status: int, label: str, message: str) -> NoReturn:
 def _application() -> typer.Typer:
     application = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
     application.callback()(_common_options)
-    for name in COMMANDS:
-        if find_spec(f"uavplan.cli.{name}"):
-            application.command(name)(import_module(f"uavplan.cli.{name}").command)
+    for module in COMMANDS:
+        summary = (module.command.__doc__ or "").partition("\n")[0]
+        application.command(module.__name__.rpartition(".")[2], short_help=summary)(module.command)
     return application
 
 

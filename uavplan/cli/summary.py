@@ -1,13 +1,12 @@
 """A plan as its pilot needs to read it in the terminal."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from uavplan.cli.terminal import out, plain, print_section, print_table
 from uavplan.flight.jobs import in_words
-from uavplan.flightplan import FlightPlan, Skipped
-from uavplan.outputs.map.briefing import clock, counted, distance, limits, number, quality
+from uavplan.flightplan import FlightPlan
+from uavplan.outputs.map.briefing import clock, counted, distance, left_out, limits, number, quality
 
 _MOST_NAMES = 8
 _MOST_REASONS = 5
@@ -79,16 +78,10 @@ def _prices(plan: FlightPlan) -> Iterator[str]:
 
 
 def _skipped(plan: FlightPlan) -> Iterator[str]:
-    """A line for each kind of reason. The kind is what comes before a colon; after it are a sensor's own figures."""
-    by_kind = defaultdict(list)
-    for skipped in plan.skipped:
-        if skipped.sensor not in plan.mission.collected:
-            by_kind[skipped.reason.partition(":")[0]].append(skipped)
-    groups = sorted(by_kind.items(), key=lambda group: -len(group[1]))
-    for kind, group in groups[:_MOST_REASONS]:
-        alike = len({skipped.reason for skipped in group}) == 1
-        yield f"{_some(group)}: {group[0].reason if alike else kind}"
-    if others := [skipped for _, group in groups[_MOST_REASONS:] for skipped in group]:
+    groups = [(kind, own) for kind, own in left_out(plan) if own.keys() - plan.mission.collected.keys()]
+    for kind, own in groups[:_MOST_REASONS]:
+        yield f"{_some(list(own))}: {kind}" + " (the map has the figures)" * any(own.values())
+    if others := [name for _, own in groups[_MOST_REASONS:] for name in own]:
         yield f"{_some(others)}: other reasons, which the map gives"
 
 
@@ -103,7 +96,6 @@ def _under_way(plan: FlightPlan) -> Iterator[str]:
         )
 
 
-def _some(group: Sequence[Skipped]) -> str:
-    names = [skipped.sensor for skipped in group]
+def _some(names: Sequence[str]) -> str:
     more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
     return ", ".join(names[:_MOST_NAMES]) + more

@@ -1,7 +1,5 @@
 """sweep.csv and sweep.png."""
 
-import csv
-import io
 import math
 import re
 from collections import defaultdict
@@ -11,7 +9,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 
 from uavplan.outputs.figures import add_heading, one_line, saved_figure
-from uavplan.outputs.text import decimal, inert, write_text
+from uavplan.outputs.text import decimal, inert, write_table
 from uavplan.sweep.cases import Case
 from uavplan.sweep.store import Row
 
@@ -23,13 +21,11 @@ _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 Lines = dict[str, dict[str, Row]]
 
 
-def write_table(cases: Sequence[Case], rows: Sequence[Row], folder: Path) -> Path:
+def write_csv(cases: Sequence[Case], rows: Sequence[Row], folder: Path) -> Path:
     """A line for each case: its settings as they were typed, and then its row."""
-    text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    table.writerow(map(_cell, (*cases[0].settings, *Row._fields)))
-    table.writerows(map(_cell, (*case.settings.values(), *row)) for case, row in zip(cases, rows, strict=True))
-    return write_text(folder / "sweep.csv", text.getvalue())
+    lines = [(*case.settings.values(), *row) for case, row in zip(cases, rows, strict=True)]
+    header = (*cases[0].settings, *Row._fields)
+    return write_table(folder / "sweep.csv", (map(_cell, line) for line in (header, *lines)))
 
 
 def _cell(value: object) -> object:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from uavplan.errors import InputError
 from uavplan.progress import OnProgress, Progress
 from uavplan.sweep.cases import Case, Outcome
-from uavplan.sweep.report import write_plot, write_table
+from uavplan.sweep.report import write_csv, write_plot
 from uavplan.sweep.store import Row, Store
 from uavplan.sweep.workers import Results
 
@@ -39,7 +39,7 @@ def run_sweep(cases: Sequence[Case], folder: Path, runner: Runner, progress: OnP
     if all(row.status == "refused" for row in ordered):
         raise InputError(ordered[0].reason)
     folder.mkdir(parents=True, exist_ok=True)
-    files = [write_table(cases, ordered, folder), write_plot(cases, ordered, folder)]
+    files = [write_csv(cases, ordered, folder), write_plot(cases, ordered, folder)]
     store.forget_all_but(cases)
     return Sweep(ordered, len(cases) - len(waiting), files)
 

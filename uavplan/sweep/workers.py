@@ -6,8 +6,10 @@ import signal
 import sys
 import threading
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from contextlib import ExitStack
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
@@ -28,18 +30,30 @@ def core_count() -> int:
 
 
 def run_locally(jobs: Sequence[Callable[[], Result]], workers: int) -> Results[Result]:
-    """Run `jobs` in up to `workers` new processes."""
+    """Run `jobs` in up to `workers` new processes. Each has a pool of its own, so one that dies takes only its job."""
     others = set(multiprocessing.active_children())
-    most = min(workers, len(jobs), 61 if sys.platform == "win32" else workers)  # Windows cannot wait for more
-    with ProcessPoolExecutor(most, multiprocessing.get_context("spawn"), _prepare_worker) as pool:
+    waiting = deque(enumerate(jobs))
+    running: dict[Future[Result], tuple[int, ProcessPoolExecutor]] = {}
+    idle: list[ProcessPoolExecutor] = []
+    with ExitStack() as pools:
         try:
-            places = {pool.submit(job): place for place, job in enumerate(jobs)}
-            while places:
-                for future in wait(places, _WAKE_EVERY_S, FIRST_COMPLETED).done:
-                    yield places.pop(future), future.exception() or future.result()
-        finally:  # after Ctrl-C, the pool would otherwise wait for every job
+            while waiting or running:
+                while waiting and len(running) < workers:
+                    place, job = waiting.popleft()
+                    pool = idle.pop() if idle else pools.enter_context(_new_pool())
+                    running[pool.submit(job)] = place, pool
+                for future in wait(running, _WAKE_EVERY_S, FIRST_COMPLETED).done:
+                    place, pool = running.pop(future)
+                    if not isinstance(future.exception(), BrokenExecutor):
+                        idle.append(pool)
+                    yield place, future.exception() or future.result()
+        finally:  # after Ctrl-C, the pools would otherwise wait for their jobs
             for process in set(multiprocessing.active_children()) - others:
                 process.terminate()
+
+
+def _new_pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare_worker)
 
 
 def _prepare_worker() -> None:
