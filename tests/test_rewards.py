@@ -142,6 +142,20 @@ def test_exact_proves_a_table_on_true_times(seed, visits):
     assert naive.false_claims(problem, found, naive.optimum(problem, grid=13)) == []
 
 
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(("name", "options"), [("ratio", {"delay_s": 9}), ("difference", {"loss_per_min": 15})])
+def test_exact_proves_ratio_and_difference(name, options, seed):
+    problem = naive.tiny_problem(
+        seed, without=["revisits", "function", "hold_step", "required", "min_sensors"], sensors=3
+    )
+    sensors = [Sensor(id=str(node), lon=8, lat=47, value=value) for node, value in enumerate(problem.value)]
+    reward = rewards.node_reward(mission(name, sensors=sensors, **options), sensors, origin_s=seed)
+    problem = problem.replace(reward=reward)
+    found = uavplan.solve(problem, "exact")
+    assert found.optimal
+    assert found.reward == pytest.approx(naive.optimum(problem, grid=0).reward)
+
+
 def test_a_table_from_a_file_survives_in_the_plan(tmp_path):
     (tmp_path / "probes.csv").write_text("id,lat,lon\nA,47.0,8.001\nB,47.001,8.0\n")
     (tmp_path / "weights.csv").write_text("Sensor,Slots,Weight\nA,2,3\nB,4,5\nB,1,1\n")

@@ -128,7 +128,7 @@ class MissionReward:
     def __init__(self, mission: Mission) -> None:
         self._name = mission.layout.reward
         plugin: Callable[..., Any] = plugins.load("rewards", self._name)
-        options = _arguments(self._name, plugin, mission)
+        self.plugin, options = plugin, _arguments(self._name, plugin, mission)
         if inspect.isclass(plugin):
             self._reward = self._guarded(partial(plugin, **options))
             self._hint = getattr(self._reward, "slot_sets", None)
@@ -211,6 +211,15 @@ class _NodeReward:
         sensor = self._sensor(node)
         listed = None if self.collected.get(sensor.id) else self.reward.slot_sets(sensor)
         return listed and [tuple((a - self.origin_s, b - self.origin_s) for a, b in slots) for slots in listed]
+
+    def falling_curve(self, node: int) -> tuple[float, float, float] | None:
+        """A first visit at `t` earns `value / (1 + t / delay) - loss * t`: those three, if that is the formula."""
+        if self.reward.plugin not in (ratio, difference) or self.collected.get(self._sensor(node).id):
+            return None
+        now, in_an_hour = self(node, (0.0,)), self(node, (3600.0,))
+        if self.reward.plugin is difference or now == in_an_hour:
+            return now, math.inf, (now - in_an_hour) / 3600
+        return now, 3600 * in_an_hour / (now - in_an_hour), 0.0
 
     def _sensor(self, node: int) -> Sensor:
         sensor = self.sensors[node]

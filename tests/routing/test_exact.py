@@ -157,5 +157,6 @@ def test_ctrl_c_keeps_the_best_so_far(monkeypatch):
     assert found.upper_bound > found.reward > 0
 
 
-def test_a_binding_deadline_has_a_price():
-    assert exact(scattered(10, deadline=300), BRIEFLY).multipliers.deadline > 0
+@pytest.mark.parametrize(("deadline", "binds"), [(300, True), (870, True), (5000, False)])
+def test_a_deadline_has_a_price_where_it_binds(deadline, binds):
+    assert (exact(scattered(10, deadline=deadline), BRIEFLY).multipliers.deadline > 0) == binds

@@ -33,8 +33,10 @@ STOP = np.dtype(
         ("opens", np.float64),
         ("closes", np.float64),
         ("service", np.float64),
-        ("value", np.float64),
-        ("half_life", np.float64),
+        ("value", np.float64),  # a visit at t earns value * exp(-decay * t) / (1 + dilution * t) - loss * t
+        ("decay", np.float64),
+        ("dilution", np.float64),
+        ("loss", np.float64),
         ("time_home", np.float64),  # the least, after the download
         ("energy_home", np.float64),
     ]
@@ -66,7 +68,8 @@ class Rules(NamedTuple):
     swap: float
     sorties: int
     ferries: bool  # whether `END` is another place than `BASE`
-    least_half_life: float
+    fastest_fading: float  # a delay costs at most this share of a label's reward for each unit of time,
+    total_loss: float  # and this much besides
     alone: bool  # whether no other vehicle flies, so that the next three apply to this one
     required: int
     min_sensors: int
@@ -172,7 +175,8 @@ def _extend(
 
 @njit(inline="always")
 def _earned(stop: Any, start: float) -> float:
-    return stop.value if math.isinf(stop.half_life) else stop.value * math.exp(-math.log(2) * start / stop.half_life)
+    fresh = math.exp(-stop.decay * start) if stop.decay else 1.0
+    return stop.value * fresh / (1 + stop.dilution * start) - stop.loss * start
 
 
 @njit(inline="always")
@@ -245,16 +249,17 @@ def _dominates(stops: Records, rules: Rules, labels: Records, index: int, other_
         return False
     if one.time + min(_waited(other), other.leeway) + handicap - _waited(one) > other.time:
         return False
-    if math.isinf(rules.least_half_life):
+    if rules.fastest_fading == 0 and rules.total_loss == 0:
         return True
     # A lead in reward lasts at least as long as the fastest decay needs to wear it away.
     delay = max(0.0, -handicap)
     for checks_left in range(MOST_REWARD_CHECKS, 0, -1):
         own = _reward_at(stops, labels, index, one.launch + delay + handicap)
         rival = _reward_at(stops, labels, other_index, other.launch + delay)
-        if rival == 0 or own < rival:
+        steepest = rules.fastest_fading * own + rules.total_loss
+        if steepest == 0 or own < rival:
             return own >= rival
-        lasts = rules.least_half_life * math.log(own / rival) / math.log(2)
+        lasts = (own - rival) / steepest
         if delay + lasts >= other.leeway:
             return True
         if delay + 2 * checks_left * lasts < other.leeway:

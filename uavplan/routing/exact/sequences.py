@@ -13,7 +13,7 @@ from uavplan.routing.bound.reach import Reach, widened
 from uavplan.routing.exact.incumbent import Incumbent, UnfinishedError, with_tolerance
 from uavplan.routing.exact.timing import Branch, Listed, Refills, Routes, Timing
 from uavplan.routing.problem import Problem
-from uavplan.routing.slots import flat_sets
+from uavplan.routing.slots import flat_sets, listed_sets
 
 MOST_VISITS = 16
 MOST_PARTIAL_ROUTES = 400_000
@@ -22,7 +22,9 @@ MOST_REFINEMENTS = 5000
 
 def can_prove(problem: Problem, reach: Reach) -> bool:
     """Whether `prove` can take on this problem. It may still find it too large."""
-    return int(reach.max_visits[1:].sum()) <= MOST_VISITS
+    if int(reach.max_visits[1:].sum()) > MOST_VISITS:
+        return False
+    return problem.reward is None or all(listed_sets(problem, sensor) is not None for sensor in reach.sensors)
 
 
 def prove(problem: Problem, reach: Reach, best: Incumbent) -> float:

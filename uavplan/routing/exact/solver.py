@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ MOST_NODES = 1000
 # Up to these sizes a proof is likely to finish, so it runs first. Past them it needs a good schedule to beat.
 EASY_SENSORS, EASY_VISITS = 18, 8
 SLOTTED_TIME_LIMIT_S = 5.0
+MARGIN = 0.1  # by which a limit is raised to find its price
 
 
 def exact(problem: Problem, options: SolveOptions) -> Schedule:
@@ -63,8 +65,6 @@ class _Proof(NamedTuple):
         reach = Reach(problem.for_bound())
         if reach.impossible:
             return cls(problem, reach, lambda *_: -math.inf, easy=True)
-        if problem.reward is not None and any(listed_sets(problem, sensor) is None for sensor in reach.sensors):
-            return None
         if subsets.can_prove(problem, reach):
             return cls(problem, reach, subsets.prove, len(reach.sensors) <= EASY_SENSORS)
         if sequences.can_prove(problem, reach):
@@ -89,6 +89,8 @@ class _Run:
             self._estimate()
             if not self._prove(proof, share=0.8):
                 self._search(share=1.0)
+            elif proof.method is subsets.prove:
+                self._price_limits(proof.problem)
         else:
             self._search(share=1.0 if proof is None else 0.5)
             if proof is not None and not best.close_enough:
@@ -96,7 +98,7 @@ class _Run:
         if best.close_enough:
             return "proof" if best.optimal else "gap"
         if proof is None or self._too_large:
-            warnings.warn(_why_unproved(self._problem), UavplanWarning, stacklevel=4)
+            warnings.warn(_why_unproved(self._problem, tried=proof is not None), UavplanWarning, stacklevel=4)
         return self._stopped_by
 
     def _estimate(self) -> None:
@@ -111,9 +113,9 @@ class _Run:
         best, relaxed = self._best, self._problem.relaxed
         best.allot(share)
         try:
-            optimum = self._optimum(proof, bounds=relaxed is None)
-            if relaxed is not None and not best.close_enough and (wider := _Proof.of(relaxed)):
+            if relaxed is not None and (wider := _Proof.of(relaxed)):
                 self._optimum(wider, bounds=True)
+            optimum = best.reward if best.close_enough else self._optimum(proof, bounds=relaxed is None)
         except UnfinishedError as unfinished:
             self._too_large = unfinished.too_large
             if not unfinished.too_large:
@@ -133,6 +135,21 @@ class _Run:
             if bounds:
                 self._best.tighten(bound)
         return bound
+
+    def _price_limits(self, problem: Problem) -> None:
+        """Where the quick bound left a limit without a price, find what a little more of it would buy."""
+        best = self._best
+        for price, limit in (("deadline", "deadline"), ("energy", "energy_budget")):
+            more = MARGIN * getattr(problem, limit)
+            if best.schedule is None or not 0 < more < math.inf or getattr(best.multipliers, price):
+                continue
+            looser = problem.replace(**{limit: getattr(problem, limit) + more})
+            found = Incumbent(looser, SolveOptions(best.allot(0.5), iterations=best.options.iterations))
+            reach = Reach(looser.for_bound())
+            if len(reach.sensors) <= EASY_SENSORS and subsets.can_prove(looser, reach):
+                with suppress(UnfinishedError):
+                    subsets.offer_good_schedule(looser, reach, found)
+                    best.multipliers = best.multipliers._replace(**{price: max(0.0, found.reward - best.reward) / more})
 
     def _search(self, share: float) -> None:
         """Take a schedule and a bound from the default solver. For a reward function it starts from G'."""
@@ -160,9 +177,10 @@ class _Run:
             self._stopped_by = found.stopped_by
 
 
-def _why_unproved(problem: Problem) -> str:
-    if problem.reward is not None and not hasattr(problem.reward, "slot_sets"):
-        reason = "cannot prove a plan best under a reward function that may change at any moment"
+def _why_unproved(problem: Problem, tried: bool) -> str:
+    is_sampled = problem.reward is not None and any(listed_sets(problem, node) is None for node in problem.sensors)
+    if is_sampled and not tried and len(problem.sensors) <= EASY_SENSORS:
+        reason = "cannot prove a plan best under this reward function, which it can only sample"
     else:
         reason = f"proves up to about {EASY_SENSORS} sensors, or {EASY_VISITS} visits with revisits, and this is more"
     return f"The exact solver {reason}. The plan is the best that was found."

@@ -13,7 +13,7 @@ from uavplan.routing.exact.incumbent import Incumbent, Sortie, UnfinishedError, 
 from uavplan.routing.exact.labels import BASE, END, LABEL, STOP, Ints, Layer, Records, Rules
 from uavplan.routing.problem import Floats, Problem
 from uavplan.routing.schedule import TOLERANCE
-from uavplan.routing.slots import flat_windows
+from uavplan.routing.slots import flat_windows, listed_sets
 
 MOST_SENSORS = 62  # a set is the bits of one integer
 MOST_SENSORS_FOR_A_FLEET = 18
@@ -27,7 +27,8 @@ STAGE = "Proving"
 def can_prove(problem: Problem, reach: Reach) -> bool:
     """Whether `prove` can take on this problem. It may still find it too large."""
     most = MOST_SENSORS if problem.vehicles == 1 else MOST_SENSORS_FOR_A_FLEET
-    return len(reach.sensors) <= most and bool((reach.max_visits == 1).all())
+    once_each = len(reach.sensors) <= most and bool((reach.max_visits == 1).all())
+    return once_each and all(_windows(problem, sensor) for sensor in reach.sensors)
 
 
 def prove(problem: Problem, reach: Reach, best: Incumbent) -> float:
@@ -42,6 +43,11 @@ def prove(problem: Problem, reach: Reach, best: Incumbent) -> float:
     return max(solve(stops, best, rough=False), best.reward)
 
 
+def offer_good_schedule(problem: Problem, reach: Reach, best: Incumbent) -> None:
+    """The quick first pass of `prove`, which seldom misses the optimum by much."""
+    (_solve_alone if problem.vehicles == 1 else _solve_for_fleet)(_Stops(problem, reach), best, rough=True)
+
+
 def _compile(stops: "_Stops") -> None:
     nothing, none = _new_layer(np.zeros(0, np.int64), 0), np.zeros(0)
     rules = stops.rules(0, -math.inf, rough=True)
@@ -53,13 +59,26 @@ def _allowing_for_rounding(limit: float) -> float:
     return limit + TOLERANCE / 2 * max(1.0, limit)
 
 
+def _windows(problem: Problem, sensor: int) -> list[tuple[float, ...]]:
+    """When a sensor opens and closes, with the value, decay, dilution and loss of `STOP`. Empty if these do not fit."""
+    window = problem.opens[sensor], problem.closes[sensor]
+    if problem.reward is None:
+        return [(*window, problem.value[sensor], math.log(2) / problem.half_life[sensor], 0.0, 0.0)]
+    if hasattr(problem.reward, "falling_curve") and (curve := problem.reward.falling_curve(sensor)):
+        value, delay, loss = curve
+        return [(*window, value, 0.0, 1 / delay, loss)]
+    if listed_sets(problem, sensor) is not None:
+        return [(*piece, 0.0, 0.0, 0.0) for piece in flat_windows(problem, sensor)]
+    return []
+
+
 class _Stops:
     """The problem in the form that the kernels take."""
 
     def __init__(self, problem: Problem, reach: Reach) -> None:
         self.problem, self.sensor_count = problem, len(reach.sensors)
         self.required = sum(1 << k for k, sensor in enumerate(reach.sensors) if problem.required[sensor])
-        sites = [(node, 0, 0.0, math.inf, 0.0, 0.0, math.inf, 0.0, 0.0) for node in (0, problem.end)]
+        sites = [(node, *[0] * (len(STOP) - 1)) for node in (0, problem.end)]
         self.stops: Records = np.array([*sites, *self._sensor_stops(reach)], dtype=STOP)
         if len(self.stops) > MOST_STOPS:
             raise UnfinishedError(too_large=True)
@@ -76,14 +95,11 @@ class _Stops:
     def _sensor_stops(self, reach: Reach) -> Iterator[tuple[float, ...]]:
         problem = self.problem
         for k, sensor in enumerate(reach.sensors):
-            service, half_life = problem.service[sensor], problem.half_life[sensor]
-            windows = [(problem.opens[sensor], problem.closes[sensor], problem.value[sensor])]
-            if problem.reward is not None:
-                windows, half_life = flat_windows(problem, sensor), math.inf
+            service, windows = problem.service[sensor], _windows(problem, sensor)
             home = reach.time.after[sensor] - service, reach.energy.after[sensor] - problem.hover_power * service
             for node in np.flatnonzero(problem.serves == sensor).tolist():
-                for opens, closes, value in windows:
-                    yield node, 1 << k, opens, _allowing_for_rounding(closes), service, value, half_life, *home
+                for opens, closes, *curve in windows:
+                    yield node, 1 << k, opens, _allowing_for_rounding(closes), service, *curve, *home
 
     def rules(self, vehicle: int, reward_to_beat: float, rough: bool) -> Rules:
         problem, limited = self.problem, math.isfinite(self.problem.energy_budget)
@@ -95,7 +111,8 @@ class _Stops:
             swap=problem.swap,
             sorties=problem.sorties,
             ferries=problem.end != 0,
-            least_half_life=float(self.stops["half_life"].min()),
+            fastest_fading=float((self.stops["decay"] + self.stops["dilution"]).max()),
+            total_loss=float(self.stops["loss"].sum()),
             alone=problem.vehicles == 1,
             required=self.required,
             min_sensors=problem.min_sensors,
