@@ -5,6 +5,7 @@ import random
 import numpy as np
 import pytest
 from allocation.enumeration import allowed, optimum, random_options
+from scipy.optimize import LinearConstraint, milp
 
 from uavplan import InfeasibleError, InputError, UavplanWarning
 from uavplan.allocation import (
@@ -114,6 +115,30 @@ def test_out_of_time_the_bound_is_true(rules):
     assert not hurried.optimal
     assert hurried.demand <= 300
     assert hurried.lower_bound == hurried.reward <= best.reward <= hurried.upper_bound < math.inf
+
+
+def test_stopped_at_any_point_branch_and_bound_has_a_true_bound(monkeypatch):
+    monkeypatch.setattr(branch, "_BRANCHES_IN_MEMORY", 0)
+    monkeypatch.setattr("time.monotonic", itertools.count().__next__)  # a second passes at each look at the clock
+    options = correlated_options(random.Random(4), 25, 1)
+    best = best_by_dynamic_programming(options, 700)
+    results = [allocate(options, 700, time_limit=looks) for looks in (1, 2, 4, 8, 16, 32, 64, 10_000)]
+    assert all(result.reward - 1e-9 <= best <= result.upper_bound + 1e-9 for result in results)
+    assert (results[1].optimal, results[-1].optimal) == (False, True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_exclusive_cores_match_the_plain_integer_program(seed, monkeypatch):
+    monkeypatch.setattr(conflicts, "_FIRST_CORE", 20)
+    rng = random.Random(seed)
+    options = task_options(
+        range(10), range(9), lambda _, g: rng.uniform(-2, 9) * len(g), lambda _, g: rng.uniform(1, 3) * len(g), 2
+    )
+    rows = [[option.task == task for option in options] for task in range(10)]
+    rows += [[resource in option.resources for option in options] for resource in range(9)]
+    limits = LinearConstraint([*rows, [option.demand for option in options]], ub=[1] * 19 + [13])
+    plain = milp([-option.reward for option in options], constraints=limits, integrality=1, options={"mip_rel_gap": 0})
+    assert allocate(options, 13, exclusive=True).reward == pytest.approx(-plain.fun)
 
 
 def test_the_repair_keeps_half_of_the_optimum():

@@ -55,42 +55,41 @@ def _best_listed(model: Model, rows: list[Row]) -> Outcome:
 
 
 def _best_by_cores(model: Model, rows: list[Row], deadline: float) -> Outcome:
-    costs = sparse.csc_array(
-        (
-            np.concatenate([row.costs for row in rows]),
-            (
-                np.arange(len(rows)).repeat([len(row.nodes) for row in rows]),
-                np.concatenate([row.nodes for row in rows]),
-            ),
-        ),
-        shape=(len(rows), len(model.options)),
-    )
+    costs = _cost_matrix(rows, len(model.options))
     allowances = np.array([row.allowance for row in rows])
     prices = _relaxation_prices(model, costs, allowances, deadline)
     priced = model.gains - prices @ costs
-    tops = np.maximum.reduceat(priced, model.starts)
-    losses = tops[model.owners] - priced
-    dual = math.fsum(tops) + float(prices @ allowances)
-    if dual < np.minimum.reduceat(model.gains, model.starts).sum() - negligible_gain(model.gains):
+    tops = best_of_each(priced, model.owners, model.starts)
+    bound = math.fsum(priced[tops]) + float(prices @ allowances)
+    if bound < np.minimum.reduceat(model.gains, model.starts).sum() - negligible_gain(model.gains):
         return Outcome(None, -math.inf, True)
 
+    node_bounds = bound - (priced[tops][model.owners] - priced)  # no solution with the node gains more
+    ranked = np.argsort(-node_bounds, kind="stable")
     best = _greedy(model, costs, allowances, priced)
-    by_loss = np.argsort(losses, kind="stable")
-    size, bound = _FIRST_CORE, dual
-    while True:
-        to_beat = -math.inf if best is None else model.gain(best) + negligible_gain(model.gains[best])
-        if bound <= to_beat or time.monotonic() >= deadline:
-            return Outcome(best, max(bound, model.gain(best)), bound <= to_beat)
-        size = min(size, int(np.count_nonzero(dual - losses > to_beat)))
-        core = np.union1d(by_loss[:size], best_of_each(priced, model.owners, model.starts) if best is None else best)
+    size, is_last = _FIRST_CORE, False
+    while bound > _to_beat(model, best) and not is_last and time.monotonic() < deadline:
+        hopeful = int(np.count_nonzero(node_bounds > _to_beat(model, best)))
+        size, is_last = min(size, hopeful), size >= hopeful
+        core = np.union1d(ranked[:size], tops if best is None else best)
         # A core short of the last may not take all the time: a later one could hold a much better solution.
-        outside = dual - losses[by_loss[size]] if size < len(losses) else -math.inf
-        seconds = max(0.0, deadline - time.monotonic()) / (1 if outside <= to_beat else 3)
+        seconds = (deadline - time.monotonic()) / (1 if is_last else 3)
         found = _best_of_core(model.only(core), None if best is None else np.searchsorted(core, best), seconds)
-        if found.picks is not None:
+        if found.picks is not None and model.gain(core[found.picks]) > model.gain(best):
             best = core[found.picks]
-        bound = min(bound, max(found.bound, outside))
+        bound = min(bound, max(found.bound, float(node_bounds[ranked[size:]].max(initial=-math.inf))))
         size *= _CORE_GROWTH
+    return Outcome(best, max(bound, model.gain(best)), bound <= _to_beat(model, best))
+
+
+def _to_beat(model: Model, best: Nodes | None) -> float:
+    return -math.inf if best is None else model.gain(best) + negligible_gain(model.gains[best])
+
+
+def _cost_matrix(rows: list[Row], node_count: int) -> sparse.csc_array:
+    row_numbers = np.arange(len(rows)).repeat([len(row.nodes) for row in rows])
+    nodes, costs = np.concatenate([row.nodes for row in rows]), np.concatenate([row.costs for row in rows])
+    return sparse.csc_array((costs, (row_numbers, nodes)), shape=(len(rows), node_count))
 
 
 def _best_of_core(core: Model, start: Nodes | None, seconds: float) -> Outcome:
