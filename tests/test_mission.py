@@ -62,6 +62,7 @@ def test_a_geodataframe_in_any_system_makes_a_mission():
         ({"map": {"tiles": "https://tiles.example.org"}}, "must hold {z}, {x} and {y}"),
         ({"layout": {"opens": 60, "closes": 30}}, "closes at 30 s, before it opens at 60 s"),
         ({"layout": {"columns": {"valeu": "x"}}}, 'Did you mean "value"?'),
+        ({"layout": {"reward_options": {"rate": math.nan}}}, "may hold only texts, finite numbers"),
         ({"sensors": []}, "at least one sensor"),
         ({"sensors": SENSORS * 2}, 'these repeat: "A", "B"'),
         ({"sensors": SENSORS * 5001}, "limit of 10,000 sensors"),

@@ -1,5 +1,6 @@
 """What the user asks for, frozen and validated. Times are seconds from the start of the mission."""
 
+import json
 import re
 from collections import Counter
 from contextlib import suppress
@@ -136,6 +137,15 @@ class Layout(_Table):
     def _closes_after_opening(cls, closes: float | None, info: ValidationInfo) -> float | None:
         return _check_window(info.data.get("opens"), closes)
 
+    @field_validator("reward_options")
+    @classmethod
+    def _can_be_saved(cls, options: dict[str, Any]) -> dict[str, Any]:
+        try:
+            json.dumps(options, allow_nan=False)
+        except (TypeError, ValueError):
+            raise InputError("may hold only texts, finite numbers, true, false, lists and tables.") from None
+        return options
+
     @field_validator("columns")
     @classmethod
     def _known_roles(cls, columns: dict[str, str]) -> dict[str, str]:
@@ -204,7 +214,7 @@ class Vehicle(_Table):
         complete = keys.keys() >= type(self).model_fields.keys()
         faults = []
         try:
-            keys = keys if complete else _preset_keys(str(keys.get("preset", "generic"))) | keys
+            keys = keys if complete else _over_preset(keys)
         except InputError as error:
             faults.append(Fault(("preset",), str(error)))
         try:
@@ -242,16 +252,18 @@ class Vehicle(_Table):
         return reserve
 
 
-def _preset_keys(name: str) -> dict[str, Any]:
-    """The keys of a vehicle preset, checked on their own so that a plugin's fault is not blamed on the user."""
+def _over_preset(own: dict[str, Any]) -> dict[str, Any]:
+    """A vehicle's `own` keys over its preset's, which are checked alone so that the user is not blamed for them."""
+    asked = str(own.get("preset", "generic"))
+    name = asked.lower() if asked.lower() in plugins.names("vehicles") else asked
     preset = plugins.load("vehicles", name)
-    keys = {str(key): value for key, value in preset.items()} | {"preset": name}
+    keys = {str(key): value for key, value in preset.items()}
     try:
         Vehicle(**{key: field.default for key, field in Vehicle.model_fields.items()} | keys)
     except FaultsError as error:
         faults = " ".join(map(str, error.faults))
         raise InputError(f'The vehicle preset "{name}" is faulty: tell its author, or use another. {faults}') from None
-    return keys
+    return keys | own | {"preset": name}
 
 
 def parse_start(start: object) -> datetime | None:

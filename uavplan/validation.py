@@ -72,7 +72,7 @@ def show(value: object) -> str:
     """`value` as a user would have typed it, cut short if it is long."""
     text = str(value).lower() if isinstance(value, bool) else str(value)
     text = text.removesuffix(".0") if isinstance(value, float) else text
-    text = text if len(text) <= 60 else f"{text[:57]}..."
+    text = (text if len(text) <= 60 else f"{text[:57]}...").encode(errors="replace").decode()
     return f'"{text}"' if isinstance(value, str) else text
 
 

@@ -127,7 +127,7 @@ def test_a_changed_default_goes_only_to_the_sensors_that_took_it(folder):
 
 
 def test_a_changed_preset_replaces_what_came_from_the_old_one(folder):
-    mission = saved_and_restored(load(folder, MISSION + '[vehicle]\npreset = "x500"\nsorties = 3\nreserve = 0.31'))
+    mission = saved_and_restored(load(folder, MISSION + '[vehicle]\npreset = "X500"\nsorties = 3\nreserve = 0.31'))
     with pytest.warns(UavplanWarning, match="reserve = 0.31 still overrides"):
         changed = with_overrides(mission, {"vehicle.preset": "m350"})
     assert changed.vehicle == Vehicle(preset="m350", sorties=3, reserve=0.31)

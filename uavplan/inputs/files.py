@@ -121,7 +121,7 @@ def _decode_legacy(data: bytes, source: str) -> str:
     escaped = data.decode("utf-8", "surrogateescape")
     stray = re.compile("[\udc80-\udcff]")
     sample = escaped[:1_000_000]
-    if len(re.findall("[\x80-\ud7ff]", sample)) > 2 * len(stray.findall(sample)):
+    if len(re.findall("[\xa0-\u017f\u0391-\u045f\u2010-\u20ac\u3040-\ud7a3]", sample)) > 2 * len(stray.findall(sample)):
         read_as = "UTF-8 with some letters of cp1252"
         text = stray.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), escaped)
     else:

@@ -1,8 +1,8 @@
 """Change the keys of a mission by dotted names, as `--set vehicle.battery_wh=80` does."""
 
+import os
 from collections.abc import Mapping
 from copy import deepcopy
-from pathlib import Path
 from typing import Any
 
 from uavplan.errors import InputError
@@ -58,6 +58,6 @@ def _read_typed(key: str, text: str) -> object:
     if text.lower() in ("", "none", "null"):
         return None
     if key in _LIST_KEYS and not isinstance(value, list):
-        is_one = text[0] in "\"'" or (key == "zones" and Path(text).exists())
+        is_one = text[0] in "\"'" or (key == "zones" and os.path.exists(text))  # noqa: PTH110, as Path raises
         return [value] if is_one else [name.strip() for name in text.strip("[]").split(",")]
     return text if key in PATH_KEYS and not isinstance(value, str | list) else value

@@ -92,7 +92,7 @@ def _read_layers(path: Path) -> "GeoDataFrame":
                 if count > MOST_ROWS and "Point" in (shape or "Point"):
                     refuse_size(path.name, f"{count:,} points")
                 layers[name] = pyogrio.read_dataframe(path.absolute(), layer=name, force_2d=True, on_invalid="ignore")
-    except (RuntimeError, UnicodeError) as error:
+    except (RuntimeError, UnicodeError, UnboundLocalError) as error:  # the last is pyogrio's, at a .prj not in UTF-8
         raise InputError(f"{path.name} cannot be read ({error}). Export it again.") from None
     for layer in layers.values():
         layer.index = pd.RangeIndex(1, len(layer) + 1, name="feature")
