@@ -1,22 +1,20 @@
 """Run a solver on a problem, and check what it returns."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from uavplan import plugins
 from uavplan.errors import InfeasibleError, InputError
 from uavplan.progress import OnProgress, silent
+from uavplan.routing import diagnose
 from uavplan.routing.budget import within_gap
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
 from uavplan.routing.schedule import Schedule
 
-Solver = Callable[[Problem, SolveOptions], Schedule]
-
 
 def solve(
     problem: Problem,
-    solver: str | Solver = "lagrangian",
+    solver: str | plugins.Solver = "lagrangian",
     *,
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -43,14 +41,19 @@ def solve(
         raise InputError(f"solve takes a Problem, and was given a {type(problem).__name__}. For a Mission, call plan.")
     options = SolveOptions(time_limit, iterations, gap, seed, threads, progress, initial)
     run = plugins.load("solvers", solver) if isinstance(solver, str) else solver
+    diagnose.refuse_if_impossible(problem)
+    name = solver if isinstance(solver, str) else getattr(solver, "__name__", "given")
     try:
-        found = run(problem, options)
+        schedule = _checked(problem, run(problem, options), name)
+        if not schedule.faults(problem):
+            return schedule
+        proven = False
     except InfeasibleError as error:
-        raise error
-    checked = _checked(problem, found, solver if isinstance(solver, str) else getattr(solver, "__name__", "given"))
-    if checked.faults(problem):
-        raise InfeasibleError('No plan found.')
-    return checked
+        proven = error.proven
+    explanation = diagnose.explain(problem, options, proven)
+    if isinstance(explanation, diagnose.OverlookedError):
+        return explanation.schedule
+    raise explanation
 
 
 def _checked(problem: Problem, found: object, name: str) -> Schedule:
