@@ -178,6 +178,8 @@ def test_degrees_are_not_taken_for_metres(tmp_path):
         (table("id lat lon value service", "{id} {lat} {lon} 3") + "D 47.1 8.5 1 2", "line 2: it has fewer cells"),
         (CLEAN.replace("47.1251", "-47.1251"), "line 3: B2 is 10,4.* km from the rest.*limit of 500 km"),
         (table("a,b,c"), 'no columns of coordinates were recognised among "a", "b", "c"'),
+        (CLEAN + table("id,lon,lat", "{id},{lon},{lat}"), "line 5: another table"),
+        (table("id,lat,lon,") + table("id,lat,lon,value", "{id},{lat},{lon},2"), "line 5: another table"),
         ("id,lat,lon\n", "no rows"),
         ("\n \n", "empty"),
         ("id,lat,lon\nA,,\n", "no row has a position"),

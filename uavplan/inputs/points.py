@@ -9,8 +9,9 @@ from uavplan.errors import InputError
 from uavplan.inputs.coordinates import Axis, parse_angle, parse_coordinate
 from uavplan.inputs.figures import decimal_mark
 from uavplan.inputs.findings import Findings
+from uavplan.inputs.headers import find_header
 from uavplan.inputs.numbers import is_number, parse_number
-from uavplan.inputs.position_columns import AxisPair, size_of
+from uavplan.inputs.position_columns import AxisPair, names_positions, size_of
 from uavplan.inputs.tables import Table, as_text
 from uavplan.mission import Layout
 from uavplan.validation import show
@@ -61,10 +62,20 @@ def is_given(point: Point, findings: Findings) -> bool:
     if has_position and (label := _summary_label(filled, table)):
         findings.remark("left out, since it sums up the other rows", point.row, show(label))
         return False
-    if not has_position and (filled or table.shapes):
+    if not has_position and _heads_another_table(filled, table):
+        findings.fault(point.row, None, "another table, with other columns, starts here. Give each file one table.")
+    elif not has_position and (filled or table.shapes):
         said = [cell for cell in dict.fromkeys(cells) if cell not in (None, "")] or filled[:1]
         findings.remark(NO_POSITION, point.row, ", ".join(map(show, said)))
     return has_position
+
+
+def _heads_another_table(cells: list[object], table: Table) -> bool:
+    texts = [as_text(cell).lstrip("#% ") for cell in cells]
+    found = [find_header(text, table.columns) for text in texts]
+    is_repeat = found == [header for header in table.columns if header in found]
+    names = [text for text in texts if len(text) > 1 or text in "xyXY"]  # N and E may be a blank row's hemispheres
+    return not is_repeat and not any(map(is_number, texts)) and names_positions(names, {}) == 2
 
 
 def _summary_label(cells: list[object], table: Table) -> str | None:

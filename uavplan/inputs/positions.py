@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 
 # WGS 84, and the datums that lie within a couple of metres of it.
 _WGS84 = re.compile(r"(?i)(?!.*utm).*(\b4326\b|wgs|nad.?(19)?83|etrs|gda|sirgas|nzgd.?2000|unknown|not recorded).*")
+_CRS_HEADER = re.compile("epsg(code)?|crs|srs|srid|(geodetic|horizontal|map|gps)?datum")
 _SAME_DEG = 3e-4  # what rounding to whole seconds may cost
 
 
@@ -48,6 +49,14 @@ class Positions(NamedTuple):
     points: list[Point]
     columns: dict[str, str]
     crs_name: str
+
+
+class _Cells(NamedTuple):
+    """Coordinates as the table has them, their columns, and the code of a system if their WKT gives one."""
+
+    points: list[Point]
+    pair: AxisPair
+    srid: str | None = None
 
 
 def has_positions(table: Table, chosen: Mapping[str, str]) -> bool:
@@ -62,26 +71,13 @@ def has_positions(table: Table, chosen: Mapping[str, str]) -> bool:
 def locate(table: Table, layout: Layout, chosen: Mapping[str, str], findings: Findings) -> Positions:
     """The positions of the rows of `table`: from its shapes, or else from the columns `chosen` or recognised."""
     crs = _parse_crs(layout.crs, findings)
-    by_hand = any(chosen.get(role) for role in POSITION_ROLES)
-    if not by_hand and any(shape is not None for shape in table.shapes):
+    if not _by_hand(chosen) and any(shape is not None for shape in table.shapes):
         return _locate_shapes(table, crs, findings)
     crs = crs or _crs_in_columns(table, findings)
-    is_grid = crs is not None and crs.is_projected
-    pairs = [] if chosen.get("position") else axis_pairs(table, chosen, in_grid=is_grid)
-    if pairs and (by_hand or pairs[0].convincing or not pair_column(table)):
-        pair = pairs[0]
-        cells = _axis_cells(pair, findings)
-        columns = dict(zip(("lon", "lat") if pair.in_degrees else ("x", "y"), pair[:2], strict=True))
-        if not by_hand:
-            _remark_on_rivals(cells, pairs, findings)
-    elif header := chosen.get("position") or pair_column(table):
-        cells, pair, srid = _pair_cells(table, header, is_grid, findings)
-        columns, crs = {"position": header}, crs or _parse_crs(srid, findings)
-    else:
-        raise findings.refuse(
-            f"no columns of coordinates were recognised among {', '.join(map(show, list(table.columns)[:30]))}. "
-            'Name them in [sensors], as in columns = { lat = "...", lon = "..." }, or head them "lat" and "lon".'
-        )
+    cells, pair, srid = _coordinate_cells(table, chosen, crs is not None and crs.is_projected, findings)
+    crs = crs or _parse_crs(srid, findings)
+    roles = ("position",) if pair.east == pair.north else ("lat", "lon") if pair.in_degrees else ("y", "x")
+    columns = dict(zip(roles, (pair.north, pair.east), strict=False))
     cells = [point for point in cells if is_given(point, findings)]
     if crs is not None and crs.is_projected and mostly_degrees(cells):
         if not pair.in_degrees:
@@ -94,6 +90,24 @@ def locate(table: Table, layout: Layout, chosen: Mapping[str, str], findings: Fi
     else:
         points = read_degrees(cells, pair, findings)
     return Positions(transform(points, crs, findings) if crs else points, columns, crs.name if crs else "WGS 84")
+
+
+def _by_hand(chosen: Mapping[str, str]) -> bool:
+    return any(chosen.get(role) for role in POSITION_ROLES)
+
+
+def _coordinate_cells(table: Table, chosen: Mapping[str, str], in_grid: bool, findings: Findings) -> _Cells:
+    pairs = [] if chosen.get("position") else axis_pairs(table, chosen, in_grid)
+    if pairs and (_by_hand(chosen) or pairs[0].convincing or not pair_column(table)):
+        cells = _axis_cells(pairs[0], findings)
+        _remark_on_rivals(cells, pairs, findings)
+        return _Cells(cells, pairs[0])
+    if header := chosen.get("position") or pair_column(table):
+        return _pair_cells(table, header, in_grid, findings)
+    raise findings.refuse(
+        f"no columns of coordinates were recognised among {', '.join(map(show, list(table.columns)[:30]))}. "
+        'Name them in [sensors], as in columns = { lat = "...", lon = "..." }, or head them "lat" and "lon".'
+    )
 
 
 def _parse_crs(name: str | None, findings: Findings) -> "CRS | None":
@@ -110,9 +124,7 @@ def _parse_crs(name: str | None, findings: Findings) -> "CRS | None":
 def _crs_in_columns(table: Table, findings: Findings) -> "CRS | None":
     """The system that a column such as "epsg" or Darwin Core's "geodeticDatum" states for every row."""
     for header, cells in table.columns.items():
-        if re.fullmatch(
-            "epsg(code)?|crs|srs|srid|(geodetic|horizontal|map|gps)datum|datum", "".join(headers.words(header))
-        ):
+        if _CRS_HEADER.fullmatch("".join(headers.words(header))):
             names = {as_text(cell) for cell in cells if isinstance(cell, str | int | float)}
             others = {name for name in names if not _WGS84.fullmatch(name)}
             if header.lower() == "datum":  # in several languages, that is a date
@@ -204,10 +216,8 @@ def _remark_on_rivals(cells: list[Point], pairs: list[AxisPair], findings: Findi
                 return
 
 
-def _pair_cells(
-    table: Table, header: str, is_grid: bool, findings: Findings
-) -> tuple[list[Point], AxisPair, str | None]:
-    """The points in a column that has both coordinates in each cell, and the code of a system if its WKT gives one."""
+def _pair_cells(table: Table, header: str, is_grid: bool, findings: Findings) -> _Cells:
+    """The points in a column that has both coordinates in each cell."""
     order = headers.pair_order(header)
     points, unmarked, srids = [], [], set()
     for row, text in enumerate(map(as_text, table.columns[header])):
@@ -238,7 +248,7 @@ def _pair_cells(
         )
     points += [Point(row, second, first) for row, first, second in unmarked] if north_first else unmarked
     in_degrees = order is not None and "lat" in order
-    return sorted(points, key=lambda point: point.row), AxisPair(header, header, in_degrees), next(iter(srids), None)
+    return _Cells(sorted(points, key=lambda point: point.row), AxisPair(header, header, in_degrees), *srids)
 
 
 def _wkt_points(text: str) -> list[tuple[float, float]]:

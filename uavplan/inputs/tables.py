@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import pandas as pd
@@ -93,11 +94,8 @@ def tables_in(frame: pd.DataFrame, source: str, is_header: HeaderTest | None = N
         raise InputError(f"{source} is empty: it has no rows.")
     if frame.index.nlevels == 2 and frame.index.names[0] in _PART_NAMES:
         parts = {str(name): frame.loc[name] for name in frame.index.unique(0)}
-        label = f'{source}, {frame.index.names[0]} "{{}}"' if len(parts) > 1 else None
-        return [
-            _table(part, label.replace("{}", name) if label else source, name, is_header)
-            for name, part in parts.items()
-        ]
+        kind, several = frame.index.names[0], len(parts) > 1
+        return [_table(part, source + f', {kind} "{name}"' * several, name, is_header) for name, part in parts.items()]
     return [_table(frame, source, None, is_header)]
 
 
@@ -145,9 +143,13 @@ def _split_header(rows: list[list[Any]], is_header: HeaderTest | None) -> tuple[
     widths = [sum(map(bool, row)) for row in texts]
     wordy = [k for k, row in enumerate(texts) if not _has_figures(row)]
     if recognised := {k: sureness for k in wordy if is_header and (sureness := is_header(texts[k]))}:
-        at = max(recognised, key=lambda k: (recognised[k], widths[k]))
+        surest = [k for k in recognised if recognised[k] == max(recognised.values())]
+        # A title may name the columns too, but has no rows of its own width under it.
+        data = (k for k in range(surest[0], len(texts)) if k not in wordy and widths[k] >= median(widths) / 2)
+        first_data = next(data, len(texts))
+        at = max((k for k in surest if k < first_data), key=widths.__getitem__)
     else:
-        at = next(k for k, width in enumerate(widths) if width >= 0.6 * sorted(widths)[len(widths) // 2])
+        at = next(k for k, width in enumerate(widths) if width >= 0.6 * median(widths))
         if at not in wordy:
             return [""] * len(rows[0]), at
     headers = [texts[at][0].lstrip("#% ") or texts[at][0], *texts[at][1:]]
