@@ -28,7 +28,12 @@ def centre(locator):
 
 
 def dot(page, index):
-    return centre(page.locator("path.sensor").nth(index))
+    """Where a visited sensor is drawn, by its place among those in the layout."""
+    return centre(page.locator("path.sensor:not(.skipped)").nth(index))
+
+
+def skipped_dot(page):
+    return centre(page.locator("path.skipped"))
 
 
 def popup(page):
@@ -56,7 +61,7 @@ def test_it_draws_the_plan_and_asks_for_nothing_but_tiles(show):
 
 def test_a_click_on_a_sensor_tells_when_it_is_visited_or_why_not(show):
     page = show(plans.field(mission={"start": "2026-06-01T23:58:30"}))
-    page.mouse.click(*dot(page, 5))
+    page.mouse.click(*skipped_dot(page))
     assert "Skipped: too far" in popup(page).inner_text()
 
     page.mouse.click(*dot(page, 1))
@@ -125,6 +130,8 @@ def test_names_show_as_typed_and_run_nothing(show):
 
     assert page.locator("#visits td:nth-child(2)").all_inner_texts() == AWKWARD_NAMES
     assert page.inner_text("h1") == everything
+    page.get_by_label("Names", exact=True).check()
+    assert AWKWARD_NAMES[4] in page.locator(".label").all_inner_texts()
     page.mouse.move(*dot(page, 0))
     assert page.inner_text(".leaflet-tooltip") == AWKWARD_NAMES[0]
     buttons = page.locator("#visits button, #zones button").all()
@@ -154,9 +161,24 @@ def test_any_site_keeps_its_shape_and_its_scale(show, base):
     pixels_per_m = bar.bounding_box()["width"] / int(bar.inner_text().removesuffix(" m"))
     pad = centre(page.locator(".pad"))
     assert pixels_per_m > 0.5
-    for index, (east_m, north_m) in [(1, (400, 300)), (5, (-300, -200))]:
+    for drawn, (east_m, north_m) in [(dot(page, 1), (400, 300)), (skipped_dot(page), (-300, -200))]:
         expected = (pad[0] + east_m * pixels_per_m, pad[1] - north_m * pixels_per_m)
-        assert math.dist(dot(page, index), expected) < 8
+        assert math.dist(drawn, expected) < 8
+
+
+def test_a_click_on_a_zone_tells_how_it_is_treated(show):
+    page = show(plans.field())
+    for index, words in enumerate(["Avoided, with a margin of 15 m", "does not restrict"]):
+        page.mouse.click(*centre(page.locator("path.zone").nth(index)))
+        assert words in popup(page).inner_text()
+
+
+def test_it_shows_in_a_notebook(show, tmp_path):
+    plan = plans.field()
+    page = show(plan, width=900)
+    (notebook := tmp_path / "map.html").write_text(f'<meta charset="utf-8">{plan._repr_html_()}', encoding="utf-8")
+    page.goto(notebook.as_uri())
+    assert page.frame_locator("iframe").locator("path.route").count() == 2
 
 
 def test_it_works_with_a_keyboard(show):
@@ -199,5 +221,5 @@ def test_a_large_plan_can_be_clicked_and_says_what_its_sheet_leaves_off(show):
 @pytest.mark.parametrize("tours", [[], [[]]], ids=["no sortie", "a sortie without visits"])
 def test_a_plan_that_collects_nothing_still_shows_its_sensors(show, tours):
     page = show(plans.plan_of([plans.sensor("far", 900, 0)], tours))
-    page.mouse.click(*dot(page, 0))
+    page.mouse.click(*skipped_dot(page))
     assert "too far" in popup(page).inner_text()

@@ -80,6 +80,7 @@ def test_a_mistyped_sensor_does_not_shrink_the_routes():
 def test_a_mission_under_way_tells_earlier_downloads_from_skipped_sensors():
     plan = plans.field(mission={"elapsed": 10, "collected": {"D": [5], "E": [8]}})
     assert Scene(plan).states[-2:] == ["revisited", "earlier"]
+    assert briefing.totals(plan)[0].detail == "0 left out, 1 collected earlier, 1 revisit"
 
 
 def test_a_thinned_track_stays_close_to_the_whole_one():
@@ -113,3 +114,16 @@ def test_every_limit_is_named():
 
 def test_five_thousand_visited_sensors_take_under_5_mb():
     assert len(map_html(plans.grid(5000, sorties=50)).encode()) < 5e6
+
+
+def test_skipped_sensors_are_grouped_by_the_kind_of_reason():
+    reasons = {"A": "inside the zone R: 12", "B": "no room: 3 s over", "C": "no room: 9 s over"}
+    plan = plans.field(skipped=[{"sensor": name, "reason": reason} for name, reason in reasons.items()])
+    assert briefing.left_out(plan) == [
+        ("no room", {"B": "3 s over", "C": "9 s over"}),
+        ("inside the zone R: 12", {"A": ""}),
+    ]
+
+
+def test_a_leg_that_a_later_sortie_covers_is_marked_whichever_way_it_is_flown():
+    assert Scene(plans.field()).covered_legs == [{0: 1}, {}]

@@ -40,7 +40,8 @@ def write_convergence(plan: FlightPlan, folder: Path) -> list[Path]:
         for panel, (name, values) in zip(panels[1:], moving.items(), strict=True):
             _plot(panel, iterations, values, name, "#009e73")
             panel.set_title(name, loc="left", size=9, weight="bold")
-            panel.set_ylim(bottom=0)
+            panel.update_datalim([(iterations[0], 0)])
+            panel.margins(y=0.12)
         panels[-1].set_xlabel("Iteration")
         panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return [path]

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.patches import Patch
@@ -24,7 +25,7 @@ _ZONE: dict[str, Any] = {"facecolor": "#fbe9e7", "edgecolor": "#d9777b", "hatch"
 _MARGIN: dict[str, Any] = {"fill": False, "edgecolor": "#c1272d", "linestyle": "--", "linewidth": 0.7}
 _OTHER_ZONE: dict[str, Any] = {"fill": False, "edgecolor": "#6b5b95", "linestyle": "--", "linewidth": 1}
 _GREY = "#8a939e"
-_MOST_NUMBERS = 150
+_MOST_NUMBERS = 120
 _MOST_LISTED_SORTIES = 8
 _ARROW_SPACING_PT = 70
 _SIDES = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1.3), (1.3, 0), (0, -1.3), (-1.3, 0)])
@@ -71,6 +72,8 @@ def _legend(scene: Scene) -> list[Line2D | Patch]:
         *(Line2D([], [], label=f"Sortie {route.number}", **_line_style(route)) for route in routes),
         *(dot(name, *looks[state]) for state, name in STATE_NAMES.items() if state in scene.states),
     ]
+    if scene.by_radio.any():
+        handles.append(dot("Stop by radio", INK, INK, "."))
     if any(shape.avoided for shape in scene.zones):
         handles.append(Patch(label="No-fly zone", **_ZONE))
     if not all(shape.avoided for shape in scene.zones):
@@ -85,9 +88,9 @@ class _Drawing:
         self._axes, self._scene = axes, scene
         self._points_per_m = self._frame()
         self._largest_pt = float(np.clip(0.42 * scene.spacing_m * self._points_per_m, 1.5, 5.5))
-        self._radii_pt = self._largest_pt * scene.sizes
+        self._radii_pt = self._largest_pt * scene.sizes * np.where(scene.by_radio, 0.65, 1)
         dots = shapely.buffer(shapely.points(scene.sensors_m), self._radii_pt / self._points_per_m, quad_segs=2)
-        self._dots = shapely.STRtree(dots)
+        self._dots = shapely.STRtree(dots[(np.array(scene.states) != "skipped") & ~scene.by_radio])
         self._lines = shapely.STRtree([shapely.linestrings(r.path_m) for r in scene.routes if len(r.path_m) > 1])
         self._labels: list[shapely.Geometry] = []
 
@@ -97,6 +100,8 @@ class _Drawing:
         self._draw_zones()
         for route in scene.routes:
             self._draw_route(route)
+        for route in scene.routes:
+            self._draw_arrows(route)
         self._draw_sensors()
         for name, point_m in [("Base", np.zeros(2)), *(("Last landing", point) for point in scene.landing_m)]:
             self._axes.plot(*point_m, "s", color=INK, markeredgecolor="white", markersize=9, zorder=5)
@@ -129,12 +134,17 @@ class _Drawing:
 
     def _draw_route(self, route: Route) -> None:
         scene = self._scene
-        width_pt = np.clip(self._largest_pt / 3, 0.8, 1.4)
+        width_pt = np.clip(self._largest_pt / 3, 1.0, 1.4)
         self._axes.plot(*route.path_m.T, linewidth=width_pt, **_line_style(route))
         for point, layers in scene.covered_legs[route.number - 1].items():
             self._axes.plot(*route.path_m[point : point + 2].T, lw=width_pt * (1 + 1.4 * layers), color=route.colour)
-        links = [(route.path_m[v.point], scene.sensors_m[scene.sensor_index[v.sensor]]) for v in route.sortie.visits]
+        afar = [visit for visit in route.sortie.visits if not scene.is_overhead(route, visit)]
+        stops_m = route.path_m[[visit.point for visit in afar]]
+        links = list(zip(stops_m, scene.sensors_m[[scene.sensor_index[visit.sensor] for visit in afar]], strict=True))
+        self._axes.plot(*stops_m.T, "o", markersize=4, color=route.text_colour, mec="white", mew=0.5, zorder=5)
         self._axes.add_collection(LineCollection(links, colors=route.colour, linewidths=0.4, alpha=0.6))
+
+    def _draw_arrows(self, route: Route) -> None:
         since_arrow_pt = _ARROW_SPACING_PT
         for start_m, leg_m in zip(route.path_m, np.diff(route.path_m, axis=0), strict=False):
             length_pt = np.hypot(*leg_m) * self._points_per_m
@@ -148,18 +158,19 @@ class _Drawing:
     def _draw_sensors(self) -> None:
         scene = self._scene
         states = np.array(scene.states)
-        colours = np.array([visits[0][0].colour if visits else _GREY for visits in scene.visits])
-        for state in set(scene.states):
+        fills = to_rgba_array([visits[0][0].colour if visits else _GREY for visits in scene.visits])
+        fills[scene.by_radio, 3] = 0.6
+        for state in dict.fromkeys(scene.states):
             chosen, skipped = states == state, state == "skipped"
             self._axes.scatter(
                 scene.sensors_m[chosen, 0],
                 scene.sensors_m[chosen, 1],
                 s=(2 * self._radii_pt[chosen]) ** 2 * (0.7 if skipped else 1),
                 marker="D" if state == "revisited" else "o",
-                facecolors="white" if skipped else colours[chosen],
+                facecolors="white" if skipped else fills[chosen],
                 edgecolors=_GREY if skipped else "white",
-                linewidths=0.6,
-                zorder=3 if skipped else 4,
+                linewidths=np.interp(self._largest_pt, [1.5, 4], [0.25, 0.6]),
+                zorder=1.8 if skipped else 4,
             )
 
     def _number_stops(self) -> None:

@@ -25,13 +25,15 @@ def totals(plan: FlightPlan) -> list[Total]:
     mission = plan.mission
     visited = [visit.sensor for sortie in plan.sorties for visit in sortie.visits]
     revisits = len(visited) - len(set(visited))
+    earlier = sum(skipped.sensor in mission.collected for skipped in plan.skipped)
+    others = [
+        f"{len(plan.skipped) - earlier:,} left out",
+        f"{earlier:,} collected earlier" if earlier else "",
+        counted(revisits, "revisit") if revisits else "",
+    ]
     end_s = max((sortie.land_s for sortie in plan.sorties), default=mission.elapsed)
     return [
-        Total(
-            "Sensors",
-            f"{len(set(visited)):,} of {len(mission.sensors):,}",
-            ", ".join([f"{len(plan.skipped):,} left out", *([counted(revisits, "revisit")] if revisits else [])]),
-        ),
+        Total("Sensors", f"{len(set(visited)):,} of {len(mission.sensors):,}", ", ".join(filter(None, others))),
         Total(
             "Reward",
             number(plan.reward),

@@ -74,12 +74,14 @@ class PageData:
     def _sensors(self) -> list[dict[str, Any]]:
         scene = self._scene
         reasons = {skipped.sensor: skipped.reason for skipped in scene.plan.skipped}
-        drawn = zip(self.places(scene.sensors_m), scene.states, scene.sizes, scene.radio_reach_m, strict=True)
+        drawn = zip(
+            self.places(scene.sensors_m), scene.states, scene.sizes, scene.radio_reach_m, scene.by_radio, strict=True
+        )
         return [
             {"place": place, "state": state, "size": round(size, 2)}
             | _sensor_facts(sensor)
-            | _given(reason=reasons.get(sensor.id), reachM=round(reach_m, 1))
-            for sensor, (place, state, size, reach_m) in zip(self._mission.sensors, drawn, strict=True)
+            | _given(reason=reasons.get(sensor.id), reachM=round(reach_m, 1), byRadio=bool(by_radio))
+            for sensor, (place, state, size, reach_m, by_radio) in zip(self._mission.sensors, drawn, strict=True)
         ]
 
     def _sortie(self, route: Route, track: Track) -> dict[str, Any]:
@@ -96,6 +98,7 @@ class PageData:
                     self._scene.sensor_index[visit.sensor],
                     visit.point,
                     route.stops[visit.point],
+                    self._scene.is_overhead(route, visit),
                     *(round(time_s, 2) for time_s in (visit.arrive_s, visit.start_s, visit.leave_s)),
                     briefing.number(visit.reward),
                     round(track.battery_at(visit.start_s)),

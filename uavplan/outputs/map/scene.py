@@ -1,5 +1,6 @@
 """What there is to draw of a plan, in metres east and north of the base. The map and the picture both draw this."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -38,6 +39,7 @@ _COLOURS = (
 )
 _DASHES = ((), (4.0, 2.5), (0.6, 2.0))  # in line widths; they tell sorties apart once the colours run out
 _LEAST_VIEW_M = 60.0
+_OVERHEAD_M = 2.0
 _ZONE_REACH_M = 5000.0
 _ZONE_DETAIL = 2e-4  # of the site's width: finer than a screen shows, until it is zoomed far in
 
@@ -104,6 +106,17 @@ class Scene:
         base_lon = self.plan.mission.base.lon
         return np.column_stack([base_lon + (lon - base_lon + 180) % 360 - 180, lat])
 
+    def is_overhead(self, route: Route, visit: Visit) -> bool:
+        """Whether a download is made from above its sensor, and not by radio from some way off."""
+        return math.dist(route.path_m[visit.point], self.sensors_m[self.sensor_index[visit.sensor]]) < _OVERHEAD_M
+
+    @cached_property
+    def by_radio(self) -> NDArray[np.bool_]:
+        """Which sensors are collected without being flown over. They are drawn faintly, so that the routes show."""
+        return np.array(
+            [bool(visits) and not any(self.is_overhead(*pair) for pair in visits) for visits in self.visits]
+        )
+
     @cached_property
     def states(self) -> list[State]:
         """What becomes of each sensor."""
@@ -155,7 +168,7 @@ class Scene:
 
     @cached_property
     def covered_legs(self) -> list[dict[int, int]]:
-        """For each route, the legs that later sorties fly too: the point where each begins, and by how many (2 at most).
+        """For each route, the first point of each leg that later sorties fly too, with their count (2 at most).
 
         Such a leg is drawn wider, so that its colour still shows on both sides of theirs.
         """

@@ -22,20 +22,24 @@ function offerBaseMaps(map, baseMaps) {
   function show(baseMap) {
     layer?.off("tileload tileerror").remove();
     setCredit("");
+    map.getContainer().classList.remove("tiled");
     if (!baseMap) return;
-    let anyLoaded = false;
     // A little of the pale ground shows through, so that the routes stand out from dark imagery.
-    layer = L.tileLayer(baseMap.url, { maxNativeZoom: baseMap.deepest_zoom, maxZoom: map.getMaxZoom(), opacity: 0.8 });
+    layer = L.tileLayer(baseMap.url, { maxNativeZoom: baseMap.deepest_zoom, maxZoom: map.getMaxZoom(), opacity: 0.72 });
     layer.once("tileload", () => {
-      anyLoaded = true;
+      map.getContainer().classList.add("tiled");
       setCredit(baseMap.credit_html);
     });
-    layer.once("tileerror", () => anyLoaded || setCredit("No base map: its tiles cannot be reached"));
+    layer.once("tileerror", () => {
+      if (!map.getContainer().classList.contains("tiled")) setCredit("No base map: its tiles cannot be reached");
+    });
     layer.addTo(map);
   }
 
   const choice = find("#base-map");
   if (!choice) return setCredit("No base map reaches this near the pole");
+  L.DomEvent.disableClickPropagation(choice);
+  Object.assign(L.control({ position: "bottomright" }), { onAdd: () => choice }).addTo(map);
   choice.addEventListener("change", () => show(baseMaps[choice.selectedIndex]));
   window.addEventListener("online", () => show(baseMaps[choice.selectedIndex]));
   show(baseMaps[0]);

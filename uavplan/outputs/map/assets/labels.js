@@ -8,7 +8,16 @@ const PATCH_PX = 50;
 const NUMBERS_PER_PATCH = 2.6;
 const LONGEST_NAME = 28;
 const ARROW_SPACING_PX = 120;
-const SIDES = [[1, -1], [-1, -1], [1, 1], [-1, 1], [0, -1.4], [1.4, 0], [0, 1.4], [-1.4, 0]];
+const SIDES = [
+  [1, -1],
+  [-1, -1],
+  [1, 1],
+  [-1, 1],
+  [0, -1.4],
+  [1.4, 0],
+  [0, 1.4],
+  [-1.4, 0],
+];
 
 /** Which parts of the view are taken, on a coarse grid. Everything outside the view is. */
 class Room {
@@ -77,7 +86,9 @@ class Labels {
 
   /** In a crowd, every second, fifth or tenth number shows the order better than whichever happen to fit. */
   writeNumbers(numbers) {
-    const patches = new Set(this.pixels(numbers).map(({ x, y }) => `${Math.floor(x / PATCH_PX)} ${Math.floor(y / PATCH_PX)}`));
+    const patches = new Set(
+      this.pixels(numbers).map(({ x, y }) => `${Math.floor(x / PATCH_PX)} ${Math.floor(y / PATCH_PX)}`),
+    );
     const most = Math.min(MOST_NUMBERS, NUMBERS_PER_PATCH * patches.size);
     const every = [1, 2, 5, 10, 20, 50].find((step) => numbers.length / step <= most) ?? 100;
     const chosen = numbers.filter(({ text }) => text % every === 0 || text === 1).slice(0, MOST_NUMBERS);
@@ -100,12 +111,16 @@ class Labels {
   visibleLegs(path) {
     const view = L.bounds([0, 0], this.room.size);
     const pixels = path.map((place) => this.pixel(place));
-    return pixels.slice(1).map((end, index) => L.LineUtil.clipSegment(pixels[index], end, view)).filter(Boolean);
+    return pixels
+      .slice(1)
+      .map((end, index) => L.LineUtil.clipSegment(pixels[index], end, view))
+      .filter(Boolean);
   }
 
   markLine([start, end]) {
     const steps = Math.ceil(start.distanceTo(end) / CELL_PX);
-    for (let step = 0; step < steps; step++) this.clutter.take(start.add(end.subtract(start).multiplyBy(step / steps)), 0, 0);
+    for (let step = 0; step < steps; step++)
+      this.clutter.take(start.add(end.subtract(start).multiplyBy(step / steps)), 0, 0);
   }
 
   drawArrows(legs, colour) {
@@ -136,16 +151,28 @@ class Labels {
     const centre = this.pixel(place);
     const gap = 0.72 * radius + CELL_PX;
     const beside = SIDES.map(([right, down]) =>
-      centre.add([right * gap + (Math.sign(right) * width) / 2, down * gap + (Math.sign(down) * LABEL_HEIGHT_PX) / 2]));
+      centre.add([right * gap + (Math.sign(right) * width) / 2, down * gap + (Math.sign(down) * LABEL_HEIGHT_PX) / 2]),
+    );
     const distancePx = (spot, { x, y }) =>
-      Math.hypot(Math.max(Math.abs(x - spot.x) - width / 2, 0), Math.max(Math.abs(y - spot.y) - LABEL_HEIGHT_PX / 2, 0));
+      Math.hypot(
+        Math.max(Math.abs(x - spot.x) - width / 2, 0),
+        Math.max(Math.abs(y - spot.y) - LABEL_HEIGHT_PX / 2, 0),
+      );
     const upon = [0, -14, 14].map((down) => centre.add([0, down]));
-    const free = (radius ? beside : upon).filter((spot) =>
-      this.room.isFree(spot, width, LABEL_HEIGHT_PX) && rivals.every((rival) => distancePx(spot, rival) >= distancePx(spot, centre)));
+    const free = (radius ? beside : upon).filter(
+      (spot) =>
+        this.room.isFree(spot, width, LABEL_HEIGHT_PX) &&
+        rivals.every((rival) => distancePx(spot, rival) >= distancePx(spot, centre)),
+    );
     const spot = free.find((candidate) => this.clutter.isFree(candidate, width, LABEL_HEIGHT_PX)) ?? free[0];
     if (!spot) return;
     // The wider berth keeps two numbers from reading as one.
-    this.put(element("span", { class: `label ${kind}`, style: `color: ${colour}` }, shown), spot, width + 8, LABEL_HEIGHT_PX);
+    this.put(
+      element("span", { class: `label ${kind}`, style: `color: ${colour}` }, shown),
+      spot,
+      width + 8,
+      LABEL_HEIGHT_PX,
+    );
   }
 
   put(node, centre, width, height) {

@@ -1,24 +1,18 @@
 // Join the map, the legend, the timeline and the panel.
 
-const OVERHEAD_M = 2;
-
 /** Turn the rows of the data's visits into objects that know their sensor and their sortie. */
-function linkVisits(map, plan) {
+function linkVisits(plan) {
   for (const sensor of plan.sensors) sensor.visits = [];
   for (const sortie of plan.sorties) {
     sortie.shown = true;
-    sortie.visits = sortie.visits.map(([index, point, stop, arriveS, startS, leaveS, reward, battery]) => {
+    sortie.visits = sortie.visits.map(([index, point, stop, overhead, arriveS, startS, leaveS, reward, battery]) => {
       const [sensor, place] = [plan.sensors[index], sortie.path[point]];
-      const overhead = map.distance(place, sensor.place) < OVERHEAD_M;
       const visit = { sortie, sensor, place, overhead, stop, arriveS, startS, leaveS, reward, battery };
       sensor.visits.push(visit);
       return visit;
     });
   }
-  for (const sensor of plan.sensors) {
-    sensor.visits.sort((a, b) => a.startS - b.startS);
-    sensor.byRadio = sensor.visits.length > 0 && !sensor.visits.some((visit) => visit.overhead);
-  }
+  for (const sensor of plan.sensors) sensor.visits.sort((a, b) => a.startS - b.startS);
 }
 
 async function download(name, packed) {
@@ -41,13 +35,15 @@ function wireSwitches(plan, switches, refresh) {
   for (const [name, box] of switches) {
     box.addEventListener("change", () => (/^(sortie|routes)/.test(name) ? update(null) : refresh()));
   }
-  buttons.forEach((button, index) => button.addEventListener("click", () => {
-    const alone = button.getAttribute("aria-pressed") === "true" ? null : plan.sorties[index];
-    for (const sortie of plan.sorties) switchOf(sortie).checked = !alone;
-    if (alone) switchOf(alone).checked = true;
-    update(alone);
-    bringMapIntoView();
-  }));
+  buttons.forEach((button, index) =>
+    button.addEventListener("click", () => {
+      const alone = button.getAttribute("aria-pressed") === "true" ? null : plan.sorties[index];
+      for (const sortie of plan.sorties) switchOf(sortie).checked = !alone;
+      if (alone) switchOf(alone).checked = true;
+      update(alone);
+      bringMapIntoView();
+    }),
+  );
 }
 
 function bringMapIntoView() {
@@ -93,7 +89,9 @@ function wireView(map, plan) {
     map.fitBounds(corners, { paddingTopLeft: [side, 48], paddingBottomRight: [side, 34], animate: false });
     fitted = corners === plan.view;
   };
-  map.on("dragstart zoomend autopanstart", () => { fitted = false; });
+  map.on("dragstart zoomend autopanstart", () => {
+    fitted = false;
+  });
   find("#zoom-in").addEventListener("click", () => map.zoomIn());
   find("#zoom-out").addEventListener("click", () => map.zoomOut());
   find("#fit-view").addEventListener("click", () => fit(plan.view));
@@ -105,7 +103,7 @@ function wireView(map, plan) {
 
 function brief(map, plan) {
   plan.clock = (timeS) => clockText(timeS, plan.startOfDayS);
-  linkVisits(map, plan);
+  linkVisits(plan);
   addScaleAndGrid(map, plan.base.place);
   const fitRoutes = wireView(map, plan);
   fitRoutes();

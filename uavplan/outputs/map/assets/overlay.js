@@ -13,13 +13,13 @@ class Overlay {
   /** `isOn(name)` says whether a layer is switched on. `onChoose` hears which sensors have their popup open. */
   constructor(map, plan, { isOn, onChoose }) {
     Object.assign(this, { map, plan, isOn, onChoose });
-    ["zones", "radio", "casings", "routes", "sensors", "stops"].forEach((name, index) => {
+    ["zones", "radio", "skipped", "casings", "routes", "sensors", "stops"].forEach((name, index) => {
       map.createPane(name).style.zIndex = 410 + index;
     });
     const renderer = plan.sensors.length > MOST_SVG_SENSORS ? L.canvas : L.svg;
     this.dotOptions = { renderer: renderer({ pane: "sensors" }), interactive: false };
+    this.skippedRenderer = renderer({ pane: "skipped" });
     this.rangeOptions = { renderer: renderer({ pane: "radio" }), interactive: false, color: "#477087" };
-    map.getPane("radio").style.pointerEvents = "none";
     this.labels = new Labels(map);
     this.tooltip = L.tooltip({ direction: "top", offset: [0, -8] });
 
@@ -42,34 +42,60 @@ class Overlay {
       : { color: ZONE_VIOLET, weight: 1.5, dashArray: "7 4", fillOpacity: 0.05 };
     const parts = [L.polygon(zone.area, { pane: "zones", className: "zone", ...style })];
     if (zone.margin) {
-      parts.push(L.polygon(zone.margin, { pane: "zones", color: ZONE_RED, weight: 1, dashArray: "4 3", fill: false }));
+      const pale = { color: ZONE_RED, weight: 1, dashArray: "4 3", fillColor: "#fff", fillOpacity: 0.35 };
+      parts.unshift(L.polygon(zone.margin, { pane: "zones", ...pale }));
     }
     zone.bounds = parts[0].getBounds();
-    return L.featureGroup(parts).on("click", () => { this.clickedZone = zone; });
+    return L.featureGroup(parts).on("click", () => {
+      this.clickedZone = zone;
+    });
   }
 
   routeLayer(sortie) {
-    const line = (places, style) => L.polyline(places, { pane: "routes", interactive: false, color: sortie.colour, ...style });
+    const line = (places, style) =>
+      L.polyline(places, { pane: "routes", interactive: false, color: sortie.colour, ...style });
     sortie.casing = line(sortie.path, { pane: "casings", color: "#fff", opacity: 0.85 });
     sortie.line = line(sortie.path, { className: "route" });
     sortie.widened = sortie.covered.map(([point, layers]) => line(sortie.path.slice(point, point + 2), { layers }));
     // A download by radio is made from a stop some way off: a thin line joins the two.
     const afar = sortie.visits.filter((visit) => !visit.overhead);
-    const links = line(afar.map((visit) => [visit.place, visit.sensor.place]), { weight: 0.8, opacity: 0.45 });
-    const stops = afar.map((visit) => L.circleMarker(visit.place, {
-      pane: "stops", interactive: false, radius: STOP_PX, weight: 1, color: "#fff", fillColor: sortie.textColour, fillOpacity: 1,
-    }));
+    const links = line(
+      afar.map((visit) => [visit.place, visit.sensor.place]),
+      { weight: 0.8, opacity: 0.45 },
+    );
+    const stops = afar.map((visit) =>
+      L.circleMarker(visit.place, {
+        pane: "stops",
+        interactive: false,
+        radius: STOP_PX,
+        weight: 1,
+        color: "#fff",
+        fillColor: sortie.textColour,
+        fillOpacity: 1,
+      }),
+    );
     return L.layerGroup([sortie.casing, ...sortie.widened, links, sortie.line, ...stops]);
   }
 
   makeDot(sensor) {
-    const style = sensor.state === "skipped"
-      ? { color: "#7d8692", weight: 1.1, fillColor: "#fff" }
-      : { color: "#fff", weight: 1, fillColor: GREY };
+    const style =
+      sensor.state === "skipped"
+        ? { renderer: this.skippedRenderer, color: "#7d8692", weight: 1.1, fillColor: "#fff" }
+        : { color: "#fff", weight: 1, fillColor: GREY };
     const fillOpacity = sensor.byRadio ? 0.6 : 1;
-    sensor.dot = L.circleMarker(sensor.place, { ...this.dotOptions, className: `sensor ${sensor.state}`, fillOpacity, ...style });
+    sensor.dot = L.circleMarker(sensor.place, {
+      ...this.dotOptions,
+      className: `sensor ${sensor.state}`,
+      fillOpacity,
+      ...style,
+    });
     if (sensor.state === "revisited") {
-      sensor.ring = L.circleMarker(sensor.place, { ...this.dotOptions, weight: 1.6, fillColor: "#fff", fillOpacity: 1 });
+      sensor.ring = L.circleMarker(sensor.place, {
+        ...this.dotOptions,
+        weight: 1.6,
+        fillColor: "#fff",
+        fillOpacity: 1,
+      });
     }
     if (sensor.reachM) {
       const faint = { radius: sensor.reachM, className: "range", weight: 1, opacity: 0.35, fillOpacity: 0.04 };
@@ -105,7 +131,10 @@ class Overlay {
 
   /** Shrink the dots and the lines as the sensors crowd together. */
   resize() {
-    const metresPerPixel = this.map.distance(this.map.containerPointToLatLng([0, 0]), this.map.containerPointToLatLng([1, 0]));
+    const metresPerPixel = this.map.distance(
+      this.map.containerPointToLatLng([0, 0]),
+      this.map.containerPointToLatLng([1, 0]),
+    );
     const largest = clamp((0.42 * this.plan.spacingM) / metresPerPixel, 2.8, 9.5);
     const weight = clamp(largest / 2.4, 2, 2.8);
     const several = this.plan.sorties.filter((sortie) => sortie.shown).length > 1;
@@ -113,7 +142,10 @@ class Overlay {
       const radius = largest * sensor.size * (sensor.byRadio ? 0.75 : 1);
       sensor.radius = radius + (sensor.ring ? 2 : 0);
       sensor.dot.setRadius(sensor.state === "skipped" ? 0.8 * radius : radius);
-      if (sensor.state !== "skipped") sensor.dot.setStyle({ stroke: radius > 3.5 }); // a small dot's rim would cut its route
+      // In a crowd, skipped sensors fade, and the others lose the rim that would cut their route to pieces.
+      sensor.dot.setStyle(
+        sensor.state === "skipped" ? { opacity: clamp(largest / 6, 0.4, 1) } : { stroke: radius > 3.5 },
+      );
       sensor.ring?.setRadius(radius + 2);
     }
     for (const sortie of this.plan.sorties) {
@@ -125,17 +157,32 @@ class Overlay {
 
   relabel() {
     const sorties = this.plan.sorties.filter((sortie) => sortie.shown);
-    const stops = sorties.flatMap((sortie) => sortie.visits.filter((visit, index, all) => visit.stop !== all[index - 1]?.stop));
-    const numbers = stops.map(({ place, overhead, sensor, stop, sortie }) =>
-      ({ place, radius: overhead ? sensor.radius : STOP_PX, text: stop, colour: sortie.textColour }));
-    const widthPx = (zone) => Math.abs(this.map.project(zone.bounds.getNorthEast()).x - this.map.project(zone.bounds.getSouthWest()).x);
-    const zoneNames = this.zonesShown.filter((zone) => widthPx(zone) > 3 * Math.min(zone.name.length, LONGEST_NAME)).map((zone) =>
-      ({ place: zone.inside, radius: 0, text: zone.name, colour: zone.avoided ? "#9a1b20" : ZONE_VIOLET }));
+    const stops = sorties.flatMap((sortie) =>
+      sortie.visits.filter((visit, index, all) => visit.stop !== all[index - 1]?.stop),
+    );
+    const numbers = stops.map(({ place, overhead, sensor, stop, sortie }) => ({
+      place,
+      radius: overhead ? sensor.radius : STOP_PX,
+      text: stop,
+      colour: sortie.textColour,
+    }));
+    const widthPx = (zone) =>
+      Math.abs(this.map.project(zone.bounds.getNorthEast()).x - this.map.project(zone.bounds.getSouthWest()).x);
+    const zoneNames = this.zonesShown
+      .filter((zone) => widthPx(zone) > 3 * Math.min(zone.name.length, LONGEST_NAME))
+      .map((zone) => ({
+        place: zone.inside,
+        radius: 0,
+        text: zone.name,
+        colour: zone.avoided ? "#9a1b20" : ZONE_VIOLET,
+      }));
     this.labels.draw({
       dots: [...this.pads, ...numbers],
       faintDots: this.sensorsShown,
       names: [...this.pads, ...zoneNames],
-      sensorNames: this.isOn("names") ? this.sensorsShown.map(({ place, radius, id }) => ({ place, radius, text: id, colour: INK })) : [],
+      sensorNames: this.isOn("names")
+        ? this.sensorsShown.map(({ place, radius, id }) => ({ place, radius, text: id, colour: INK }))
+        : [],
       numbers: this.isOn("numbers") ? numbers : [],
       sorties,
     });
@@ -161,17 +208,33 @@ class Overlay {
   hover(event) {
     const sensor = this.sensorAt(event);
     this.map.getContainer().classList.toggle("over-sensor", Boolean(sensor));
-    if (sensor) this.tooltip.setLatLng(sensor.place).setContent(element("bdi", {}, sensor.id)).addTo(this.map);
+    if (sensor)
+      this.tooltip
+        .setLatLng(sensor.place)
+        .setContent(element("bdi", {}, sensor.id))
+        .addTo(this.map);
     else this.tooltip.remove();
   }
 
   /** Open a sensor's popup, with any others that stand on the same spot and so cannot be clicked apart. */
   openSensor(sensor) {
-    const together = [sensor, ...this.plan.sensors.filter((other) => other !== sensor && other.position === sensor.position)];
+    const together = [
+      sensor,
+      ...this.plan.sensors.filter((other) => other !== sensor && other.position === sensor.position),
+    ];
     const marks = L.layerGroup([
-      L.circleMarker(sensor.place, { ...this.dotOptions, radius: sensor.radius + 4, color: INK, weight: 2, fill: false }),
+      L.circleMarker(sensor.place, {
+        ...this.dotOptions,
+        radius: sensor.radius + 4,
+        color: INK,
+        weight: 2,
+        fill: false,
+      }),
     ]);
-    if (sensor.reachM) L.circle(sensor.place, { ...this.rangeOptions, radius: sensor.reachM, weight: 1.5, fillOpacity: 0.1 }).addTo(marks);
+    if (sensor.reachM)
+      L.circle(sensor.place, { ...this.rangeOptions, radius: sensor.reachM, weight: 1.5, fillOpacity: 0.1 }).addTo(
+        marks,
+      );
     const popup = this.openPopup(sensor.place, ...together.map((each) => sensorCard(each, this.plan.clock)));
     popup.on("remove", () => {
       marks.remove();
@@ -187,8 +250,18 @@ class Overlay {
 
   openPopup(place, ...cards) {
     const { x: width, y: height } = this.map.getSize();
-    const fit = { minWidth: 200, maxWidth: Math.min(300, width - 60), maxHeight: height - 130, autoPanPaddingTopLeft: [8, 46], offset: [0, 0] };
+    const fit = {
+      minWidth: 200,
+      maxWidth: Math.min(300, width - 60),
+      maxHeight: height - 140,
+      autoPanPaddingTopLeft: [8, 46],
+      autoPanPaddingBottomRight: [8, 30],
+      offset: [0, 0],
+    };
     this.tooltip.remove();
-    return L.popup(fit).setLatLng(place).setContent(element("div", { role: "status" }, ...cards)).openOn(this.map);
+    return L.popup(fit)
+      .setLatLng(place)
+      .setContent(element("div", { role: "status" }, ...cards))
+      .openOn(this.map);
   }
 }

@@ -27,15 +27,19 @@ function sensorCard(sensor, clock) {
   const outcome = sensor.visits.length
     ? sensor.visits.map((visit) => visitLines(visit, clock))
     : [element("p", {}, element("b", {}, "Skipped: "), sensor.reason ?? "no reason is recorded")];
-  return card(sensor.id, ...outcome, factList({
-    Value: sensor.value + (sensor.required ? ", required" : ""),
-    Window: windowText(sensor, clock),
-    Download: durationText(sensor.serviceS ?? 0),
-    "Half-life": sensor.halfLifeS && durationText(sensor.halfLifeS),
-    "Refills in": sensor.fillTimeS && durationText(sensor.fillTimeS),
-    "Radio range": sensor.rangeM && `${sensor.rangeM} m`,
-    Position: sensor.position,
-  }));
+  return card(
+    sensor.id,
+    ...outcome,
+    factList({
+      Value: sensor.value + (sensor.required ? ", required" : ""),
+      Window: windowText(sensor, clock),
+      Download: durationText(sensor.serviceS ?? 0),
+      "Half-life": sensor.halfLifeS && durationText(sensor.halfLifeS),
+      "Refills in": sensor.fillTimeS && durationText(sensor.fillTimeS),
+      "Radio range": sensor.rangeM && `${sensor.rangeM} m`,
+      Position: sensor.position,
+    }),
+  );
 }
 
 const zoneCard = (zone) => card(zone.name, ...zone.facts.map((fact) => element("p", {}, fact)));

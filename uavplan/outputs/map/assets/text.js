@@ -31,8 +31,15 @@ function clockText(timeS, startOfDayS, withSeconds = true) {
 function durationText(seconds) {
   if (seconds < 60) return `${Number(seconds.toFixed(1))} s`;
   const whole = Math.round(seconds);
-  const parts = [[Math.floor(whole / 3600), "h"], [Math.floor(whole / 60) % 60, "min"], [whole % 60, "s"]];
-  return parts.filter(([figure]) => figure).map((part) => part.join(" ")).join(" ");
+  const parts = [
+    [Math.floor(whole / 3600), "h"],
+    [Math.floor(whole / 60) % 60, "min"],
+    [whole % 60, "s"],
+  ];
+  return parts
+    .filter(([figure]) => figure)
+    .map((part) => part.join(" "))
+    .join(" ");
 }
 
 /** A sortie's dashes as SVG takes them, for a line of the given width. */

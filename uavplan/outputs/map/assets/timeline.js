@@ -6,7 +6,10 @@ const TICK_STEPS_S = [10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 2
 
 /** The place, battery and height of a track at a time within it. */
 function momentAt(track, timeS) {
-  const next = Math.max(1, track.timeS.findIndex((each) => each >= timeS));
+  const next = Math.max(
+    1,
+    track.timeS.findIndex((each) => each >= timeS),
+  );
   const share = (timeS - track.timeS[next - 1]) / (track.timeS[next] - track.timeS[next - 1]) || 0;
   const blend = (before, after) => before + share * (after - before);
   const between = (values) => blend(values[next - 1], values[next]);
@@ -21,7 +24,8 @@ function momentAt(track, timeS) {
 class Chart {
   constructor(svg, timeline, { title, figure, unit, top, limits }) {
     Object.assign(this, { svg, timeline, title, figure, unit, top, limits });
-    const scrub = (event) => event.buttons && timeline.seek(this.timeAt(event.clientX - svg.getBoundingClientRect().left));
+    const scrub = (event) =>
+      event.buttons && timeline.seek(this.timeAt(event.clientX - svg.getBoundingClientRect().left));
     svg.addEventListener("pointerdown", scrub);
     svg.addEventListener("pointermove", scrub);
   }
@@ -54,8 +58,11 @@ class Chart {
       ...this.limits.map(({ value }) => this.level(value, "limit")),
       ...sorties.map((sortie) => this.curve(sortie)),
       svgElement("text", { class: "title", x: left, y: top - 6 }, this.title),
-      svgElement("text", { class: "limit", x: left + this.width, y: top - 6, "text-anchor": "end" },
-        `- - ${this.limits.map(({ text }) => text).join(", ")}`),
+      svgElement(
+        "text",
+        { class: "limit", x: left + this.width, y: top - 6, "text-anchor": "end" },
+        `- - ${this.limits.map(({ text }) => text).join(", ")}`,
+      ),
       this.cursor,
     );
   }
@@ -67,12 +74,22 @@ class Chart {
 
   curve(sortie) {
     const { track } = sortie;
-    const points = track.timeS.map((timeS, index) => `${this.x(timeS).toFixed(1)},${this.y(track[this.figure][index]).toFixed(1)}`);
-    return svgElement("polyline", { points: points.join(" "), stroke: sortie.colour, "stroke-dasharray": dashArray(sortie, 2) });
+    const points = track.timeS.map(
+      (timeS, index) => `${this.x(timeS).toFixed(1)},${this.y(track[this.figure][index]).toFixed(1)}`,
+    );
+    return svgElement("polyline", {
+      points: points.join(" "),
+      stroke: sortie.colour,
+      "stroke-dasharray": dashArray(sortie, 2),
+    });
   }
 
   timeTicks(withText) {
-    const { fromS, spanS, plan: { startOfDayS } } = this.timeline;
+    const {
+      fromS,
+      spanS,
+      plan: { startOfDayS },
+    } = this.timeline;
     const stepS = TICK_STEPS_S.find((step) => (this.width * step) / spanS >= 75) ?? TICK_STEPS_S.at(-1);
     const offsetS = startOfDayS ?? 0;
     const ticks = [];
@@ -100,7 +117,11 @@ class Timeline {
     this.hasHeights = Boolean(find("#height-chart"));
     this.charts = [this.batteryChart(), ...(this.hasHeights ? [this.heightChart()] : [])];
     for (const sortie of plan.sorties) {
-      const drone = fill(find("#drone").content.firstElementChild.cloneNode(true), { style: `background: ${sortie.colour}` }, []);
+      const drone = fill(
+        find("#drone").content.firstElementChild.cloneNode(true),
+        { style: `background: ${sortie.colour}` },
+        [],
+      );
       const icon = L.divIcon({ className: "vehicle", html: drone, iconSize: [30, 30] });
       sortie.vehicle = L.marker(sortie.path[0], { icon, interactive: false, keyboard: false, zIndexOffset: 1000 });
     }
@@ -112,15 +133,30 @@ class Timeline {
   batteryChart() {
     const value = this.plan.reservePercent;
     const limits = [{ value, text: `reserve ${Math.round(value)}%` }];
-    return new Chart(find("#battery-chart"), this, { title: "Battery", figure: "battery", unit: "%", top: 100, limits });
+    return new Chart(find("#battery-chart"), this, {
+      title: "Battery",
+      figure: "battery",
+      unit: "%",
+      top: 100,
+      limits,
+    });
   }
 
   heightChart() {
     const [least, most] = this.plan.heightLimitsM;
     const highest = this.plan.sorties.flatMap(({ track }) => track.heightM).reduce((a, b) => Math.max(a, b), most);
-    const limits = [{ value: least, text: `limits ${least} m` }, { value: most, text: `${most} m` }];
+    const limits = [
+      { value: least, text: `limits ${least} m` },
+      { value: most, text: `${most} m` },
+    ];
     const top = 10 * Math.ceil(highest / 10);
-    return new Chart(find("#height-chart"), this, { title: "Height over ground", figure: "heightM", unit: " m", top, limits });
+    return new Chart(find("#height-chart"), this, {
+      title: "Height over ground",
+      figure: "heightM",
+      unit: " m",
+      top,
+      limits,
+    });
   }
 
   refresh() {
@@ -168,7 +204,8 @@ class Timeline {
     this.slider.value = timeS;
     this.slider.setAttribute("aria-valuetext", clock);
     find("#clock").textContent = clock;
-    find("#status").textContent = reports.join("  ·  ") || (timeS > this.fromS ? "On the ground" : "Press play, or drag the slider");
+    find("#status").textContent =
+      reports.join("  ·  ") || (timeS > this.fromS ? "On the ground" : "Press play, or drag the slider");
     for (const chart of this.charts) chart.point(timeS);
   }
 
