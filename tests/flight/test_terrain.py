@@ -60,6 +60,14 @@ def test_unknown_ground_is_flown_round_or_is_the_reason(tmp_path, hole, profile)
     assert reasons(plan) == dict.fromkeys(("s1", "s2"), "on ground of unknown height")
 
 
+def test_a_narrow_gap_in_unknown_ground_is_flown_through(tmp_path):
+    def river(east, north):
+        return np.where((np.abs(east - 300 - north / 2) < 40) & (np.abs(north - 300) > 35), np.nan, 500)
+
+    plan = planned(mission([(600, -200)], terrain=write_terrain(tmp_path / "river.tif", river)))
+    assert line(plan.sorties[0]).bounds[3] > 265
+
+
 def test_a_cliff_higher_than_the_allowed_band_is_a_barrier(tmp_path):
     terrain = write_terrain(tmp_path / "cliff.tif", lambda east, north: 400 * (east > 300))
     reason = reasons(planned(mission([(600, 0), (100, 0)], terrain=terrain)))["s0"]

@@ -7,7 +7,7 @@ import shapely
 from flight.scenes import line, mission, place, planned, random_area, reasons, site, write_terrain, zone
 
 from uavplan.errors import InfeasibleError, InputError
-from uavplan.flight import airspace
+from uavplan.flight import outlines
 from uavplan.flight.walls import Walls
 
 WALL = shapely.box(200, -150, 260, 150)
@@ -101,8 +101,17 @@ def test_a_zone_longer_than_the_range_cuts_a_sensor_off():
     assert reasons(planned(made)) == {"s0": "cut off from the base by the zone Border"}
 
 
+def test_a_ragged_outline_of_many_vertices_keeps_its_margin():
+    turns = np.linspace(0, 2 * np.pi, 1500, endpoint=False)
+    radii = np.random.default_rng(0).uniform(90, 120, len(turns))
+    ragged = shapely.Polygon(np.column_stack([250 + radii * np.cos(turns), radii * np.sin(turns)]))
+    plan = planned(mission([(500, 0), (250, 0)], zones=[zone("Wood", ragged)]))
+    assert 17 <= line(plan.sorties[0]).distance(ragged) < 20
+    assert reasons(plan) == {"s1": "inside the zone Wood"}
+
+
 def test_too_many_corners_are_smoothed_outwards(monkeypatch):
-    monkeypatch.setattr(airspace, "MOST_CORNERS", 12)
+    monkeypatch.setattr(outlines, "MOST_CORNERS", 12)
     disc = shapely.Point(250, 0).buffer(120, quad_segs=200)
     plan = planned(mission([(500, 0)], zones=[zone("Disc", disc)]), [0])
     assert 15 <= line(plan.sorties[0]).distance(disc) < 60

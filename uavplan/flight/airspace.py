@@ -1,9 +1,7 @@
 """Where on the plane the vehicle may be: outside zones and their margins, and over ground that it can follow."""
 
-import itertools
 import json
 import math
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -11,34 +9,14 @@ import shapely
 from uavplan.errors import InputError
 from uavplan.flight.ground import Ground, LevelGround, Relief
 from uavplan.flight.motion import CORNER_CUT_M
+from uavplan.flight.outlines import DETAIL_M, DRAWING_ERROR_M, Obstacle, turning_air, with_margin
 from uavplan.flight.plane import Plane, Points, as_pairs, inside
-from uavplan.flight.walls import Walls
 from uavplan.flight.zones import PlacedZone, blocks_flight, blocks_takeoff, needs_elevation, restricting_zones
 from uavplan.mission import Mission
 from uavplan.terrain import ROOM_FOR_DETOURS_M, Terrain
 
-#: A margin is drawn with straight edges, which lie at most this far outside the true one.
-DRAWING_ERROR_M = 0.25
-#: Detail finer than this is smoothed out of the outlines that paths follow.
-DETAIL_M = 1.0
-#: Outlines are made coarser until they have no more corners than this.
-MOST_CORNERS = 5000
-#: An outline's corner is cut off where it would stand out further than this many margins.
-MITRE_LIMIT, SMOOTHED_MITRE_LIMIT = 1.05, 2.0
 UNKNOWN_GROUND = "ground of unknown height"
 STEEP_GROUND = "ground too steep to follow between clearance_m and ceiling_m"
-
-
-class _Obstacle(NamedTuple):
-    """An area to keep `margin_m` from, with words for a point in it, for one in its margin, and for itself."""
-
-    area: shapely.Geometry
-    with_margin: shapely.Geometry
-    margin_m: float
-    detail_m: float
-    over: str
-    beside: str
-    name: str
 
 
 class Airspace:
@@ -76,7 +54,7 @@ class Airspace:
         for pad, role in zip(pads, ("base", "landing site"), strict=False):
             if not inside(self.open_air, np.array([pad]))[0]:
                 raise InputError(f"The {role} is {self.why_blocked(pad)}. Choose another place for it.")
-        self.turning_air, self.smoothed = self._turning_air()
+        self.turning_air, self.smoothed = turning_air(self.open_air, self._obstacles)
 
     def why_blocked(self, point: complex) -> str:
         """Why a point is not in the open air, as words to follow "it is"."""
@@ -126,30 +104,21 @@ class Airspace:
                 sentences.append(f"Of the zone, note: {zone.note.rstrip('.')}.")
             raise InputError(" ".join(sentences))
 
-    def _zone_obstacle(self, placed: PlacedZone, limit: shapely.Polygon) -> _Obstacle:
+    def _zone_obstacle(self, placed: PlacedZone, limit: shapely.Polygon) -> Obstacle:
         margin_m, name = self._flight.zone_margin_m, f"the zone {placed.zone.name}"
         area = placed.area.intersection(_box_around(limit, margin_m + 1))
         words = f"inside {name}", f"within {margin_m:g} m of {name}", name
-        return _Obstacle(area, _with_margin(area, margin_m), margin_m, DETAIL_M, *words)
+        return Obstacle(area, with_margin(area, margin_m), margin_m, DETAIL_M, *words)
 
-    def _ground_obstacles(self) -> list[_Obstacle]:
+    def _ground_obstacles(self) -> list[Obstacle]:
         if not isinstance(self.ground, Relief):
             return []
         kinds = (self.ground.unknown_area(), "too near", UNKNOWN_GROUND), (self.ground.steep_area(), "on", STEEP_GROUND)
         return [
-            _Obstacle(area, area, 0, self.ground.spacing_m, f"{where} {name}", f"{where} {name}", name)
+            Obstacle(area, area, 0, self.ground.spacing_m, f"{where} {name}", f"{where} {name}", name)
             for area, where, name in kinds
             if not area.is_empty
         ]
-
-    def _turning_air(self) -> tuple[shapely.Geometry, bool]:
-        """The turning air, and whether its outlines had to be made coarser than usual."""
-        for smoothing in itertools.count():
-            outlines = shapely.union_all([_outline(obstacle, smoothing) for obstacle in self._obstacles])
-            air = self.open_air.difference(outlines)
-            if len(Walls(air).corners()[0]) <= MOST_CORNERS:
-                break
-        return air, smoothing > 0
 
 
 def _box_around(geometry: shapely.Geometry, room_m: float) -> shapely.Polygon:
@@ -170,28 +139,3 @@ def _zones_in_the_way(
         reached = [placed.area.convex_hull.intersection(limit) for placed in touching]
         site = shapely.GeometryCollection([site, *reached]).convex_hull
     return near
-
-
-def _with_margin(area: shapely.Geometry, margin_m: float) -> shapely.Geometry:
-    """The area with all of its margin, and at most `DRAWING_ERROR_M` more."""
-    arc_error_m, smoothing_m = 0.2 * DRAWING_ERROR_M, 0.38 * DRAWING_ERROR_M
-    radius_m = margin_m + arc_error_m + smoothing_m + 0.01
-    # A chord of a buffer's arc may span one and a half times the angle asked for.
-    chords = math.ceil(1.5 * math.pi / 4 / math.acos(1 - arc_error_m / radius_m))
-    return area.buffer(radius_m, quad_segs=chords).simplify(smoothing_m)
-
-
-def _outline(obstacle: _Obstacle, smoothing: int) -> shapely.Geometry:
-    """A polygon of few corners around the obstacle, its margin, and the room to cut corners.
-
-    The first step of `smoothing` leaves sharp corners whole, and each further one doubles the detail that is lost.
-    """
-    parts = shapely.get_parts(obstacle.area)
-    detail_m = obstacle.detail_m * 2 ** max(0, smoothing - 1)
-    simpler = shapely.simplify(parts, detail_m)
-    moved = shapely.get_num_coordinates(simpler) < shapely.get_num_coordinates(parts)
-    room_m = obstacle.margin_m + CORNER_CUT_M + detail_m * (moved | (smoothing > 1))
-    mitre_limit = SMOOTHED_MITRE_LIMIT if smoothing else MITRE_LIMIT
-    return shapely.union_all(
-        shapely.buffer(simpler, room_m, cap_style="square", join_style="mitre", mitre_limit=mitre_limit)
-    )

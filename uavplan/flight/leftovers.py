@@ -85,22 +85,29 @@ def _reason(
 
 def _best_insertions(problem: Problem, schedule: Schedule, nodes: Indices) -> Floats:
     """For each node, a column: the strain of its best insertion, its start, and by how much it breaks each limit."""
-    time, energy = problem.travel_time, problem.travel_energy
-    assert energy is not None
     best = np.full((6, len(nodes)), np.inf)
     service, opens, closes = problem.service[nodes], problem.opens[nodes], problem.closes[nodes]
     for gap in _gaps(problem, schedule):
-        arrival = gap.leaves_s + time[gap.origin, nodes]
+        there, onward = _legs(problem, gap.origin, nodes), _legs(problem, nodes, gap.target)
+        arrival = gap.leaves_s + there[0]
         start = np.maximum(arrival, opens)
         with np.errstate(invalid="ignore"):
-            more_s = start + service + time[nodes, gap.target] - gap.leaves_s - time[gap.origin, gap.target]
+            more_s = start + service + onward[0] - gap.leaves_s - problem.travel_time[gap.origin, gap.target]
             hovering = service + (start - arrival if gap.origin else 0)
-            more_wh = energy[gap.origin, nodes] + energy[nodes, gap.target] - energy[gap.origin, gap.target]
-            more_wh += hovering * problem.hover_power
+            more_wh = there[1] + onward[1] - problem.leg_energy(gap.origin, gap.target) + hovering * problem.hover_power
             excess = np.array([more_s - gap.spare_s, more_wh - gap.spare_wh, start - closes, more_s - gap.leeway_s])
         strain = np.array([1, 1 / problem.hover_power, 1, 1]) @ np.maximum(excess, 0)
         np.copyto(best, [strain, start, *excess], where=strain < best[0])
     return best
+
+
+def _legs(problem: Problem, origins: int | Indices, targets: int | Indices) -> Floats:
+    """The seconds and Wh of some legs, as two rows. A leg that was left out counts as its lower bound."""
+    assert problem.travel_energy is not None
+    legs = np.array([problem.travel_time[origins, targets], problem.travel_energy[origins, targets]])
+    if problem.relaxed is None or np.isfinite(legs).all():
+        return legs
+    return np.where(np.isfinite(legs), legs, _legs(problem.relaxed, problem.serves[origins], problem.serves[targets]))
 
 
 def _gaps(problem: Problem, schedule: Schedule) -> Iterator[_Gap]:

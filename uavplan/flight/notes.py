@@ -24,8 +24,8 @@ def assumptions(mission: Mission, airspace: Airspace, thinned: bool) -> Iterator
         )
     if thinned:
         yield "With so many sensors over terrain, only some of the long legs between them were considered."
-    if airspace.smoothed:
-        yield "The obstacles have so many corners that they were smoothed outwards: detours may be longer than needed."
+    if airspace.smoothed and airspace.near:
+        yield "The zones have so many corners that they were smoothed outwards: detours may be longer than needed."
     yield from _zones(mission, airspace)
 
 
