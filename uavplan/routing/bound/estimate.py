@@ -24,7 +24,8 @@ class Estimate(NamedTuple):
 class Method(ABC):
     """A relaxation that tightens its `estimate` as it runs. Nodes are numbered as in `Reach.nodes`.
 
-    Its driver keeps `target`, a bound that would settle the matter, up to date, and takes away `paths`.
+    Its driver keeps `target`, a bound that would settle the matter, up to date. `paths` are its latest
+    promising sorties.
     """
 
     def __init__(self, start: Estimate) -> None:

@@ -1,7 +1,8 @@
 """A linear program of how often each leg is flown, with cuts that tie every group of sensors to the base.
 
-It leaves out when things happen, and pools the time and energy of all sorties. It starts with a few legs at each
-sensor and takes in others as their prices ask for them, and its bound counts those left out.
+It covers the plans that fly at all. It leaves out when things happen, and pools the time and energy of all sorties.
+It starts with a few legs at each sensor and takes in others as their prices ask for them, and its bound counts those
+left out.
 """
 
 import math
@@ -10,15 +11,17 @@ import numpy as np
 from scipy import sparse
 
 from uavplan.routing.bound.estimate import Estimate, Work
+from uavplan.routing.bound.legs import Legs
 from uavplan.routing.bound.linear import LinearProgram
 from uavplan.routing.bound.reach import Flags, Ints, Reach
-from uavplan.routing.bound.separation import starved_groups
+from uavplan.routing.bound.separation import CREEP, starved_groups
 from uavplan.routing.problem import Floats
 from uavplan.routing.schedule import Prices
 
 _FIRST_LEGS = 5
 _CUT_MARGIN = 0.02
-_IDLE_ROUNDS = 6
+_IDLE_ROUNDS = 10
+_OVERLAP = 2
 
 
 class Flow:
@@ -26,62 +29,63 @@ class Flow:
 
     Each node has a variable for its `visits` (launches, at the base). With revisits it also has `firsts` (whether it
     is visited), `refills` (its later paid visits) and `waits` (in the air, in units of the longest fill time). The rows
-    are the arrivals and departures of each node, time, energy, the number of sensors, those that tie a node's
-    variables together, and the cuts.
+    count the launches, the legs at each sensor and the landings; then come time, energy, the number of sensors, the
+    rows that tie a node's variables together, and the cuts.
 
-    A cut says that a group is entered as often as its key sensor is first visited. One with a refill rate says that
-    the key's paid visits need entries too, or else the time spent in the group for the buffer to fill.
+    A cut says that a group is entered if its key sensor is visited. One with a refill rate says that each paid visit
+    to the key needs an entry too, or else the time spent in the group for the buffer to fill.
     """
 
-    def __init__(self, reach: Reach) -> None:
-        self._reach, self._scale = reach, reach.scale
+    def __init__(self, reach: Reach, legs: Legs) -> None:
+        self._reach, self._legs, self._scale = reach, legs, reach.scale
         problem, size = reach.problem, reach.size
-        self._time, energy, self._usable = reach.legs()
-        self._most_flown = np.minimum.outer(*[np.append(reach.sortie_count, reach.max_visits[1:])] * 2) * self._usable
         self._revisits = bool((reach.max_visits > 1).any())
         self.visits = np.arange(size)
         self.firsts, self._refills, self._waits = (self.visits + k * size * self._revisits for k in (1, 2, 3))
         refilled = (reach.paid_visits > 1) & (problem.reward is None)
         self._refill_rates = np.where(refilled, 1 / problem.fill_time[reach.nodes], 0.0)
         self._longest_fill = float(problem.fill_time[reach.nodes][refilled].max(initial=0.0))
-        self._per_time = _per_step(self._time, reach.time.limit)
-        self._per_energy = _per_step(energy, reach.energy.limit)
-        self._spending = self._per_time * self._time, self._per_energy * energy
+        self._per_time = _per_step(legs.time, reach.time.limit)
+        self._per_energy = _per_step(legs.energy, reach.energy.limit)
+        self._totals = np.arange(size + 1, size + 4)
 
-        self._set_variables()
-        self._node_rows, self._row_lower, self._row_upper = self._fixed_rows()
+        self._gains, self._least, self._most = self._node_variables()
+        self._node_rows, self._row_upper = self._fixed_rows()
         self._first_cut = len(self._row_upper)
         self._groups, self._cut_rates, self._idle = np.zeros((0, size), np.bool_), np.zeros(0), np.zeros(0, np.int64)
         self._program = LinearProgram()
-        self._program.add_rows(sparse.csr_array((self._first_cut, 0)), self._row_lower, self._row_upper)
+        row_lower = np.where(np.arange(self._first_cut) <= size, 0.0, -math.inf)
+        self._program.add_rows(sparse.csr_array((self._first_cut, 0)), row_lower, self._row_upper)
         self._program.add_columns(self._node_rows, self._gains)
-        stand_ins = sparse.diags_array(np.append(np.ones(2 * size), -np.ones(3)), shape=(self._first_cut, 2 * size + 3))
+        stand_ins = sparse.diags_array(np.append(np.ones(size + 1), -np.ones(3)), shape=(self._first_cut, size + 4))
         self._program.add_columns(stand_ins, -1e4 - 10 * np.abs(self._gains).sum())
-        self.lower = np.append(self.lower, np.zeros(2 * size + 3))
-        self.upper = np.append(self.upper, np.full(2 * size + 3, math.inf))
-        self.first_leg = len(self.lower)
+        self.first_leg = len(self._gains) + size + 4
+        self._least = np.append(self._least, np.zeros(size + 4))
+        self._most = np.append(self._most, np.full(size + 4, math.inf))
         self.tails = self.heads = np.zeros(0, np.int64)
-        self._left_out = self._usable.copy()
-        self._add_legs(self._shortest_legs())
-        self._limited = np.arange(len(self._gains))
+        self._left_out = legs.most_flown > 0
+        self._held = np.arange(len(self._gains))
         self.restrict([])
+        self._add_legs(self._cheapest(legs.time, _FIRST_LEGS, self._left_out))
 
-    def _set_variables(self) -> None:
+    def _node_variables(self) -> tuple[Floats, Floats, Floats]:
+        """The gain and the range of each."""
         reach = self._reach
         count = self._waits[-1] + 1
-        self._gains, self.lower, self.upper = np.zeros(count), np.zeros(count), np.ones(count)
+        gains, least, most = np.zeros(count), np.zeros(count), np.ones(count)
         if self._revisits:
-            self.upper[self._refills] = reach.paid_visits - 1
-            self.upper[self._waits[1:]] = reach.max_visits[1:]  # no wait need be longer than every buffer takes
-            self._gains[self._refills] = reach.ceiling / self._scale
-        self._gains[self.firsts] = reach.ceiling / self._scale
-        self.lower[self.firsts] = reach.required
-        self.upper[self.visits] = reach.max_visits
-        self.upper[0] = reach.sortie_count
+            most[self._refills] = reach.paid_visits - 1
+            most[self._waits] = reach.max_visits  # no wait need be longer than every buffer takes to fill
+            gains[self._refills] = reach.ceiling / self._scale
+        gains[self.firsts] = reach.ceiling / self._scale
+        least[self.firsts] = reach.required
+        most[self.visits] = reach.max_visits
+        least[0], most[0] = 1, reach.sortie_count
+        return gains, least, most
 
-    def _fixed_rows(self) -> tuple[sparse.csr_array, Floats, Floats]:
+    def _fixed_rows(self) -> tuple[sparse.csr_array, Floats]:
         """The entries of the node variables in every row but the cuts, and the limits of those rows."""
-        reach, problem, size = self._reach, self._reach.problem, self._reach.size
+        reach, problem = self._reach, self._reach.problem
         variables = sparse.eye_array(len(self._gains), format="csr")
         totals = np.zeros((3, len(self._gains)))
         limits = np.array([0.0, 0.0, -problem.min_sensors])
@@ -94,7 +98,8 @@ class Flow:
         if self._per_energy:
             totals[1, 0] = -self._per_energy * reach.energy.limit
         totals[2, self.firsts[1:]] = -1.0
-        blocks = [-variables[self.visits], -variables[self.visits], sparse.csr_array(totals)]
+        half_a_launch = -0.5 * variables[[0]]
+        blocks = [half_a_launch, -variables[self.visits[1:]], half_a_launch, sparse.csr_array(totals)]
         if self._revisits:
             visits, firsts, refills = (variables[kind[1:]] for kind in (self.visits, self.firsts, self._refills))
             blocks.append(firsts + refills - visits)
@@ -102,44 +107,52 @@ class Flow:
             blocks.append(refills - sparse.diags_array(reach.paid_visits[1:] - 1) @ firsts)
         rows = sparse.vstack(blocks, format="csr")
         upper = np.zeros(rows.shape[0])
-        upper[2 * size : 2 * size + 3] = limits
-        return rows, np.where(np.arange(len(upper)) < 2 * size, 0.0, -math.inf), upper
+        upper[self._totals] = limits
+        return rows, upper
 
-    def _shortest_legs(self) -> Flags:
-        lengths = np.where(self._usable, self._time, math.inf)
-        chosen = _least_in_rows(lengths, _FIRST_LEGS) | _least_in_rows(lengths.T, _FIRST_LEGS).T
-        chosen[0] = chosen[:, 0] = True
-        return chosen & self._usable
+    @staticmethod
+    def _cheapest(costs: Floats, count: int, among: Flags) -> Flags:
+        """Of the flagged legs, the `count` cheapest at each node, and as many launches and landings."""
+        costs = np.where(among, costs, math.inf)
+        costs[1:, 1:] = np.minimum(costs[1:, 1:], costs[1:, 1:].T)
+        count = min(count, len(costs))
+        chosen = np.zeros_like(among)
+        np.put_along_axis(chosen, np.argpartition(costs, count - 1, axis=1)[:, :count], True, axis=1)
+        chosen[np.argpartition(costs[:, 0], count - 1)[:count], 0] = True
+        return (chosen | chosen.T) & among
 
     def _add_legs(self, chosen: Flags) -> None:
-        size = self._reach.size
         tails, heads = np.nonzero(chosen)
-        legs = np.arange(len(tails))
-        entries = np.concatenate([np.ones(2 * len(legs)), *(spent[tails, heads] for spent in self._spending)])
-        rows = np.concatenate([heads, size + tails, np.repeat([2 * size, 2 * size + 1], len(legs))])
-        fixed = sparse.csr_array((entries, (rows, np.tile(legs, 4))), shape=(self._first_cut, len(legs)))
+        count, most = len(tails), self._legs.most_flown[tails, heads]
+        spent = self._per_time * self._legs.time[tails, heads], self._per_energy * self._legs.energy[tails, heads]
+        rows = np.concatenate([tails, np.where(heads, heads, self._reach.size), np.repeat(self._totals[:2], count)])
+        entries = np.concatenate([np.full(2 * count, 0.5), *spent])
+        fixed = sparse.csr_array((entries, (rows, np.tile(np.arange(count), 4))), shape=(self._first_cut, count))
         in_cuts = self._legs_in_cuts(self._groups, self._cut_rates, tails, heads)
-        self._program.add_columns(sparse.vstack([fixed, in_cuts]), 0.0, self._most_flown[tails, heads])
+        self._program.add_columns(sparse.vstack([fixed, in_cuts]), 0.0, most)
         self.tails, self.heads = np.append(self.tails, tails), np.append(self.heads, heads)
-        self.lower = np.append(self.lower, np.zeros(len(legs)))
-        self.upper = np.append(self.upper, self._most_flown[tails, heads])
+        self._least, self._lower = (np.append(least, np.zeros(count)) for least in (self._least, self._lower))
+        self._most, self._upper = np.append(self._most, most), np.append(self._upper, most)
         self._left_out &= ~chosen
 
     def _legs_in_cuts(self, groups: Flags, rates: Floats, tails: Ints, heads: Ints) -> sparse.csr_array:
-        """A leg within a group is a visit that is no entry, but for the share of a buffer that fills meanwhile."""
-        cuts, legs = np.nonzero(groups[:, tails] & groups[:, heads])
-        unfilled = np.maximum(0.0, 1 - rates[cuts] * self._time[tails[legs], heads[legs]])
-        return sparse.csr_array((unfilled, (cuts, legs)), shape=(len(groups), len(tails)))
+        """A leg across the border is half an entry. One within counts for the share of a buffer that it lets fill."""
+        from_inside, to_inside = groups[:, tails], groups[:, heads]
+        crossing = from_inside != to_inside
+        cuts, legs = np.nonzero(crossing | (from_inside & (rates > 0)[:, None]))
+        filled = np.minimum(1.0, rates[cuts] * self._legs.longest[tails[legs], heads[legs]])
+        entries = -np.where(crossing[cuts, legs], 0.5, filled)
+        return sparse.csr_array((entries, (cuts, legs)), shape=(len(groups), len(tails)))
 
     def restrict(self, ranges: list[tuple[int, float, float]]) -> None:
         """Hold some columns to a lower and an upper limit each, and free those that were held before."""
-        self._lower, self._upper = self.lower.copy(), self.upper.copy()
+        self._lower, self._upper = self._least.copy(), self._most.copy()
         for column, lower, upper in ranges:
             self._lower[column], self._upper[column] = max(self._lower[column], lower), min(self._upper[column], upper)
         held = np.array([column for column, _, _ in ranges], np.int64)
-        changed = np.union1d(self._limited, held)
+        changed = np.union1d(self._held, held)
         self._program.set_bounds(changed, self._lower[changed], self._upper[changed])
-        self._limited = held
+        self._held = held
 
     def solve(self) -> Work[Estimate | None]:
         """Solve the program as it stands, and set `values`. The bound holds for any prices, however inexact."""
@@ -147,38 +160,38 @@ class Flow:
             return None
         reach, size = self._reach, self._reach.size
         self.values, self.objective = self._program.values, self._program.objective * self._scale
-        prices = np.where(np.isfinite(self._row_lower), self._program.prices, np.maximum(self._program.prices, 0.0))
+        prices = self._program.prices.copy()
+        prices[size + 1 :] = np.maximum(prices[size + 1 :], 0.0)
         self._idle = np.where(self._program.activities[self._first_cut :] < -1e-6, self._idle + 1, 0)
         self._leg_gains = yield from self._priced_legs(prices)
         node_gains = self._gains - self._node_rows.T @ prices
-        gains = np.concatenate([node_gains, self._leg_gains[self.tails, self.heads]])
-        held = len(self._lower)
-        lower, upper = (
-            np.concatenate([now[: len(node_gains)], now[self.first_leg :], free[held:]])
-            for now, free in ((self._lower, self.lower), (self._upper, self.upper))
-        )
+        stand_ins = np.zeros(self.first_leg - len(node_gains))  # no plan uses them
+        gains = np.concatenate([node_gains, stand_ins, self._leg_gains[self.tails, self.heads]])
         wanted = self._left_out & (self._leg_gains > 0)
-        bound = prices @ self._row_upper + gains @ np.where(gains > 0, upper, lower)
-        bound += self._leg_gains[wanted] @ self._most_flown[wanted]
-        time, energy, count = (prices[2 * size : 2 * size + 3] * self._scale).tolist()
+        bound = prices @ self._row_upper + gains @ np.where(gains > 0, self._upper, self._lower)
+        bound += self._leg_gains[wanted] @ self._legs.most_flown[wanted]
+        time, energy, count = (prices[self._totals] * self._scale).tolist()
         multipliers = Prices(
             time * self._per_time * reach.problem.vehicles, energy * self._per_energy * float(self.values[0]), count
         )
         sensor_prices = np.maximum(0.0, node_gains[self.firsts]) * self._scale
-        return Estimate(float(bound * self._scale), multipliers, sensor_prices)
+        return Estimate(max(float(bound * self._scale), reach.grounded_reward), multipliers, sensor_prices)
 
     def _priced_legs(self, prices: Floats) -> Work[Floats]:
         """What flying each leg would gain at these prices."""
-        size = self._reach.size
-        gains = -prices[:size] - prices[size : 2 * size, None]
-        gains -= prices[2 * size] * self._spending[0] + prices[2 * size + 1] * self._spending[1]
-        yield 3e-4 + 1e-8 * gains.size
-        cut_prices = prices[self._first_cut :]
-        for rate in np.unique(self._cut_rates[cut_prices > 0]):
-            alike = (cut_prices > 0) & (self._cut_rates == rate)
+        size, cut_prices = self._reach.size, prices[self._first_cut :]
+        priced = cut_prices > 0
+        ends = (cut_prices[priced, None] * self._groups[priced]).sum(axis=0) / 2 - prices[:size] / 2
+        gains = ends[:, None] + np.append(-prices[size] / 2, ends[1:])
+        time_price, energy_price, _ = prices[self._totals]
+        gains -= time_price * self._per_time * self._legs.time
+        gains -= energy_price * self._per_energy * self._legs.energy
+        yield 5e-4 + 1e-8 * gains.size
+        for rate in np.unique(self._cut_rates[priced]):
+            alike = priced & (self._cut_rates == rate)
             groups = self._groups[alike].astype(float)
             shared = sparse.csr_array(groups.T * cut_prices[alike]) @ groups
-            gains -= shared * np.maximum(0.0, 1 - rate * self._time) if rate else shared
+            gains -= shared * np.maximum(0.0, 1 - rate * self._legs.longest) if rate else shared
             yield 2e-4 + size * (3e-9 * size + 5e-10 * groups.sum() + 1e-8 * len(groups))
         return gains
 
@@ -187,15 +200,16 @@ class Flow:
         wanted = self._left_out & (self._leg_gains > 1e-7)
         if not wanted.any():
             return False
-        self._add_legs(wanted & _least_in_rows(np.where(wanted, -self._leg_gains, 0.0), 2))
+        self._add_legs(self._cheapest(-self._leg_gains, 2, wanted))
         return True
 
     def take_in_cuts(self) -> Work[bool]:
         """Add cuts that `values` breaks, drop those long idle, and say whether there were any."""
-        flows = np.zeros(len(self.tails))
-        flows[: len(self.values) - self.first_leg] = self.values[self.first_leg :]
+        flows = self.values[self.first_leg :]
         firsts = np.append(0.0, self.values[self.firsts[1:]])
-        keys, groups, effort = starved_groups(self.tails, self.heads, flows, firsts, _CUT_MARGIN, 3)
+        keys, groups, effort = self._starved(flows, np.zeros(len(firsts)), firsts)
+        pair_keys, pairs = self._starved_pairs(flows, firsts)
+        keys, groups = np.append(keys, pair_keys), np.concatenate([groups, pairs])
         rates = np.zeros(len(keys))
         yield effort
         if self._refill_rates.any():
@@ -209,39 +223,52 @@ class Flow:
         in_legs = self._legs_in_cuts(groups, rates, self.tails, self.heads)
         broken = in_nodes @ self.values[: len(self._gains)] + in_legs @ flows > _CUT_MARGIN / 2
         if broken.any():
-            self._replace_cuts(groups[broken], rates[broken], in_nodes[broken], in_legs[broken])
-        yield 1e-3 + 3e-9 * len(keys) * len(flows) + 1e-7 * in_legs.nnz
+            self._replace_cuts(keys[broken], groups[broken], rates[broken], in_nodes[broken], in_legs[broken])
+        yield 2e-3 + 3e-9 * len(keys) * len(flows) + 1e-7 * in_legs.nnz
         return bool(broken.any())
+
+    def _starved(self, flows: Floats, fed: Floats, demands: Floats) -> tuple[Ints, Flags, float]:
+        """Search for cuts with half of each leg's flow going each way, and `fed` more straight from the base."""
+        tails = np.concatenate([self.tails, self.heads, np.zeros(len(fed), np.int64)])
+        heads = np.concatenate([self.heads, self.tails, self.visits])
+        capacities = np.concatenate([flows / 2 + CREEP, flows / 2 + CREEP, fed])
+        return starved_groups(tails, heads, capacities, demands - _CUT_MARGIN, _OVERLAP)
+
+    def _starved_pairs(self, flows: Floats, firsts: Floats) -> tuple[Ints, Flags]:
+        """The simplest cuts: the two ends of a leg that is flown too often for their visits."""
+        ends = np.array([self.tails, self.heads])
+        entries = self.values[ends].sum(axis=0) - flows
+        starved = entries < firsts[ends].max(axis=0) - _CUT_MARGIN
+        ends = ends[:, starved & (self.tails > 0) & (self.tails < self.heads)]
+        pairs = (ends[:, :, None] == self.visits).any(axis=0)
+        return np.where(firsts[ends[0]] >= firsts[ends[1]], *ends), pairs
 
     def _starved_of_refills(self, flows: Floats, firsts: Floats) -> tuple[Ints, Flags, float]:
         """Time spent at a sensor feeds its group as an entry would. The search takes the middle refill rate for all."""
         size, refilled = self._reach.size, self._refill_rates > 0
         rate = np.median(self._refill_rates[refilled])
-        filling = flows * np.minimum(1.0, rate * self._time[self.tails, self.heads])
-        fed = np.bincount(self.heads, filling, size) + rate * self._longest_fill * self.values[self._waits]
-        tails, heads = np.append(self.tails, np.zeros(size, np.int64)), np.append(self.heads, np.arange(size))
-        paid = (firsts + self.values[self._refills]) * refilled
-        return starved_groups(tails, heads, np.append(flows - filling, fed), paid, _CUT_MARGIN, 3)
+        filling = flows * np.minimum(1.0, rate * self._legs.longest[self.tails, self.heads])
+        fed = (np.bincount(self.tails, filling, size) + np.bincount(self.heads, filling, size)) / 2
+        fed += rate * self._longest_fill * self.values[self._waits]
+        return self._starved(flows - filling, fed, (firsts + self.values[self._refills]) * refilled)
 
     def _nodes_in_cuts(self, keys: Ints, groups: Flags, rates: Floats) -> sparse.csr_array:
         entries = np.zeros((len(keys), len(self._gains)))
-        entries[:, self.visits] -= groups
-        entries[np.arange(len(keys)), self.firsts[keys]] += 1.0
+        entries[np.arange(len(keys)), self.firsts[keys]] = 1.0
         if self._revisits:
             entries[np.arange(len(keys)), self._refills[keys]] = rates > 0
             entries[:, self._waits] -= groups * (rates * self._longest_fill)[:, None]
         return sparse.csr_array(entries)
 
     def _replace_cuts(
-        self, groups: Flags, rates: Floats, in_nodes: sparse.csr_array, in_legs: sparse.csr_array
+        self, keys: Ints, groups: Flags, rates: Floats, in_nodes: sparse.csr_array, in_legs: sparse.csr_array
     ) -> None:
         count, kept = len(groups), self._idle < _IDLE_ROUNDS
         kept_rows = np.append(np.ones(self._first_cut, np.bool_), kept)
         self._program.drop_rows(~kept_rows)
-        in_stand_ins = sparse.csr_array((count, self.first_leg - len(self._gains)))
-        self._program.add_rows(sparse.hstack([in_nodes, in_stand_ins, in_legs], format="csr"), -math.inf, 0.0)
+        in_stand_ins = sparse.eye_array(self.first_leg - len(self._gains), format="csr")[keys]
+        self._program.add_rows(sparse.hstack([in_nodes, -in_stand_ins, in_legs], format="csr"), -math.inf, 0.0)
         self._node_rows = sparse.vstack([self._node_rows[kept_rows], in_nodes], format="csr")
-        self._row_lower = np.append(self._row_lower[kept_rows], np.full(count, -math.inf))
         self._row_upper = np.append(self._row_upper[kept_rows], np.zeros(count))
         self._groups = np.concatenate([self._groups[kept], groups])
         self._cut_rates = np.append(self._cut_rates[kept], rates)
@@ -254,11 +281,3 @@ def _per_step(steps: Floats, limit: float) -> float:
         return 0.0
     shortest = np.where(steps > 0, steps, math.inf).min(axis=1)
     return 1 / max(float(shortest[np.isfinite(shortest)].mean()), 1e-6 * limit)
-
-
-def _least_in_rows(matrix: Floats, count: int) -> Flags:
-    """Flags for the `count` least entries of each row."""
-    count = min(count, len(matrix))
-    flags = np.zeros(matrix.shape, np.bool_)
-    np.put_along_axis(flags, np.argpartition(matrix, count - 1, axis=1)[:, :count], True, axis=1)
-    return flags

@@ -19,10 +19,11 @@ def knapsack_bound(reach: Reach) -> Estimate:
     if reach.impossible:
         return best
     turns_back = bool((reach.max_visits > 1).any())
-    times = reach.time.least_shares(reach.sensors, turns_back)
-    energies = reach.energy.least_shares(reach.sensors, turns_back)
-    by_time, time_price = _pack(reach, times, problem.vehicles * reach.time.limit)
-    by_energy, energy_price = _pack(reach, energies, reach.sortie_count * reach.energy.limit)
+    times, turnaround = reach.time.least_shares(reach.sensors, turns_back)
+    energies, overhead = reach.energy.least_shares(reach.sensors, turns_back)
+    time_budget = problem.vehicles * (reach.time.limit - turnaround)
+    by_time, time_price = _pack(reach, times, time_budget)
+    by_energy, energy_price = _pack(reach, energies, reach.sortie_count * (reach.energy.limit - overhead))
     if min(by_time, by_energy) == -math.inf:
         return best
     if by_time <= by_energy:
@@ -30,7 +31,7 @@ def knapsack_bound(reach: Reach) -> Estimate:
     else:
         multipliers, charges = Prices(energy=energy_price * reach.sortie_count), energy_price * energies
     sensor_prices = np.maximum(0.0, reach.ceiling - np.concatenate([[0.0], charges]))
-    return Estimate(min(by_time, by_energy, _decayed_bound(reach, times)), multipliers, sensor_prices)
+    return Estimate(min(by_time, by_energy, _decayed_bound(reach, times, time_budget)), multipliers, sensor_prices)
 
 
 def _pack(reach: Reach, costs: Floats, budget: float) -> tuple[float, float]:
@@ -58,7 +59,7 @@ def _best_first(worth: Floats, costs: Floats, counts: Floats) -> tuple[Floats, F
     return spent, np.cumsum(np.concatenate([[worth[free] @ counts[free]], worth[order] * counts[order]]))
 
 
-def _decayed_bound(reach: Reach, times: Floats) -> float:
+def _decayed_bound(reach: Reach, times: Floats, budget: float) -> float:
     """Only so much can be collected by each moment, and the rest has decayed by then."""
     slowest = reach.decay_rate[1:].min(initial=math.inf)
     if reach.problem.reward is not None or not 0 < slowest < math.inf:
@@ -67,6 +68,6 @@ def _decayed_bound(reach: Reach, times: Floats) -> float:
     last_visit = times[np.isfinite(times)].max(initial=0.0)  # it need only have started
     moments = np.linspace(0.0, min(reach.latest.max(), spent[-1], 20 / slowest), _DECAY_STEPS)
     collected = np.interp(reach.problem.vehicles * (moments + last_visit), spent, earned)
-    at_the_end = np.interp(reach.problem.vehicles * reach.time.limit, spent, earned)
+    at_the_end = np.interp(budget, spent, earned)
     freshness = np.exp(-slowest * moments)
     return float(-np.diff(freshness) @ np.minimum(collected[1:], at_the_end) + freshness[-1] * at_the_end)

@@ -20,7 +20,7 @@ Small = NDArray[np.int32]
 RUNNING, DONE, OVERFLOWED = 0, 1, 2
 _STRIDE = 8
 _LOOK_BACK = 256
-# The kernels allocate nothing, and counting references to each array of a tuple at every call would be most of the work.
+# The kernels allocate nothing, and counting references to a tuple's arrays at every call would be most of the work.
 _kernel = njit(cache=True, nogil=True, _nrt=False)
 
 
@@ -254,9 +254,9 @@ def _settle(grid: Grid, terms: Terms, labels: Labels, offers: Offers, stop: int,
 def _is_beaten(labels: Labels, stop: int, time: float, arriving: float, mask: int) -> bool:
     """Whether a recent label beats an offer that came too late for `richest` to judge it."""
     for label in range(labels.count[stop] - 1, max(-1, labels.count[stop] - _LOOK_BACK), -1):
-        if labels.arriving[stop, label] >= arriving and labels.time[stop, label] <= time:
-            if not labels.mask[stop, label] & ~mask:
-                return True
+        as_good = labels.arriving[stop, label] >= arriving and labels.time[stop, label] <= time
+        if as_good and not labels.mask[stop, label] & ~mask:
+            return True
     return False
 
 

@@ -10,13 +10,13 @@ from uavplan.routing.bound.linear import LinearProgram
 from uavplan.routing.bound.network import Network
 from uavplan.routing.bound.pricing import Path, Tariff
 from uavplan.routing.bound.reach import Flags, Ints
-from uavplan.routing.bound.separation import starved_groups
+from uavplan.routing.bound.separation import CREEP, starved_groups
 from uavplan.routing.problem import Floats
 
-import os
 _CUT_MARGIN = 0.05
-_KEYS_PER_GROUP = int(os.environ.get('KE',8))
+_KEYS_PER_GROUP = 8
 _BATCH = 100
+_NEAR = 6
 
 
 class Master:
@@ -37,11 +37,14 @@ class Master:
         # A load is measured in what an ordinary visit takes, so that every price is of the order of one.
         self.load_units = np.where(np.isfinite(limits), limits / (network.copies * network.most_legs), math.inf)
         most_loads = np.where(np.isfinite(limits), network.copies * network.most_legs, 0.0)
-        self._upper = np.concatenate([[network.copies], reach.paid_visits[1:], most_loads, [-reach.problem.min_sensors]])
+        fewest = -reach.problem.min_sensors
+        self._upper = np.concatenate([[network.copies], reach.paid_visits[1:], most_loads, [fewest]])
         self._lower = np.full(len(self._upper), -math.inf)
         self._lower[np.flatnonzero(reach.required)] = 1.0
         self._groups, self._keys = np.zeros((0, self.size), np.bool_), np.zeros(0, np.int64)
-        self.value = self.strain = math.inf
+        self._near = network.steps <= np.sort(network.steps, axis=1)[:, :_NEAR].max(axis=1, keepdims=True)
+        self._near |= self._near.T
+        self.value, self.held_back = math.inf, True
         self._blend: list[tuple[Path, float]] = []
         self._start_program()
 
@@ -85,9 +88,9 @@ class Master:
         self._idle = self._idle[kept]
 
     def solve(self, centre: Floats, radius: float) -> Work[Floats | None]:
-        """The best prices within `radius` of `centre`, as far as the paths tell. Sets `value` and `strain`.
+        """The best prices within `radius` of `centre`, as far as the paths tell. Sets `value` and `held_back`.
 
-        `strain` is by how much the shares break the rows: while it is above 0, the box holds the prices back.
+        The box has held the prices back if the shares break a row.
         """
         if len(self.paths) > 400 + len(self._upper):
             self._keep(self._idle <= max(1, np.median(self._idle)))
@@ -96,8 +99,9 @@ class Master:
         if not (yield from self._program.solve(primal=True)):
             return None
         shares = self._program.values[len(edges) :]
-        self._blend = [(self.paths[k], float(shares[k])) for k in np.argsort(-shares, kind="stable")[: (shares > 1e-7).sum()]]
-        self.strain = float(self._program.values[: len(edges)].sum())
+        used = np.argsort(-shares, kind="stable")[: (shares > 1e-7).sum()]
+        self._blend = [(self.paths[k], float(shares[k])) for k in used]
+        self.held_back = bool(self._program.values[: len(edges)].sum() > 1e-7)
         self.value = self._program.objective
         self._idle = np.where(shares > 0, 0, self._idle + 1)
         prices = np.where(np.isfinite(self._lower), self._program.prices, np.maximum(self._program.prices, 0.0))
@@ -129,9 +133,10 @@ class Master:
         for path, share in self._blend:
             np.add.at(flows, (path.nodes[:-1], path.nodes[1:]), share)
             np.add.at(visits, path.nodes[path.paid], share)
+        flows += CREEP * self._near
         tails, heads = np.nonzero(flows)
         demands = np.where(self._network.reach.paid_visits == 1, visits, 0.0)
-        return starved_groups(tails, heads, flows[tails, heads], demands, _CUT_MARGIN, _KEYS_PER_GROUP)
+        return starved_groups(tails, heads, flows[tails, heads], demands - _CUT_MARGIN, _KEYS_PER_GROUP)
 
     def rebuild(self, prices: Floats, allowed: Flags, keys: Ints, groups: Flags) -> Work[Floats]:
         """Keep the `allowed` paths, and replace the cuts that have no price. Returns `prices` for the new rows."""

@@ -53,9 +53,9 @@ class Network:
         network = cls(reach)
         yield 1e-3 + 2e-7 * len(network.target)
         if profiles is not None:
-            grid = network.fine_grid
+            grid = network.grid
             rewards = np.array([profile.by_slot(grid.slot, grid.slot_count) for profile in profiles]) / reach.scale
-            network.grid = network.fine_grid = grid._replace(slot_rewards=rewards)
+            network.grid = network.hasty_grid = grid._replace(slot_rewards=rewards)
             yield 5e-8 * rewards.size
         return network
 
@@ -99,7 +99,7 @@ class Network:
             closes = np.where(sensor > 0, np.minimum(closes, reach.latest[sensor]), closes)
         self.most_legs = self._most_legs()
         slot_count = self._slot_count()
-        self.grid = Grid(
+        grid = Grid(
             sensor=sensor,
             opens=opens,
             closes=closes,
@@ -116,7 +116,8 @@ class Network:
         )
         # Short slots leave fewer labels to sort at a time, which pays where there are many.
         fine_count = min(4 * slot_count, _MOST_SLOTS)
-        self.fine_grid = self.grid._replace(slot=float(self.ends[-1] / fine_count), slot_count=fine_count)
+        self.grid = grid._replace(slot=float(self.ends[-1] / fine_count), slot_count=fine_count)
+        self.hasty_grid = grid
 
     def _most_legs(self) -> int:
         """No plan has more legs on one path."""

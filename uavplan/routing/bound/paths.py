@@ -1,7 +1,7 @@
 """The bound from G': price the limits, find the longest path of the grid, and improve the prices."""
 
-import math, os
-from collections import Counter
+import math
+from collections import defaultdict
 
 import numpy as np
 
@@ -14,17 +14,16 @@ from uavplan.routing.bound.sampling import Profile
 from uavplan.routing.problem import Floats
 from uavplan.routing.schedule import Prices
 
-def P(n,d): return type(d)(os.environ.get(n,d))
-V=P("V",0)
 # Rewards and prices count in ordinary visits here.
-_SMOOTHING = P("SM",0.3)
-_RADIUS = P("RA",0.1)
-_FIRST_HASTE = Haste(slack=P("SL",0.12), beam=P("BE",0.05), breadth=P("BR",40))
-_PATHS_PER_PASS = P("PP",15)
-_CYCLES_PER_ROUND = P("GR",12)
+_SMOOTHING = 0.3
+_RADIUS, _WIDEST_RADIUS = 0.1, 1e6
+_FIRST_SLACK, _FIRST_BEAM = 0.2, 0.1
+_FIRST_ARCS, _LEAST_BREADTH = 12_000, 25
+_PATHS_PER_PASS = 15
+_CYCLES_PER_ROUND = 12
 # Shares of the gap: what a round may leave to gain, a proof may add to be quick, and hasty passes may overlook.
-_LEFT, _ADDED, _OVERLOOKED = P("SE",0.1), P("XS",0.05), P("LO",0.25)
-_MOST_PASSES_PER_ROUND = 60
+_LEFT, _ADDED, _OVERLOOKED = 0.1, 0.05, 0.25
+_FIRST_ROUND_S = 0.3
 _MOST_OVERFLOWS = 4
 _MOST_STALLS = 12
 
@@ -39,9 +38,9 @@ class PathBound(Method):
     def __init__(self, reach: Reach, start: Estimate, profiles: list[Profile] | None) -> None:
         super().__init__(start)
         self._reach, self._profiles, self._scale = reach, profiles, reach.scale
-        self._haste = _FIRST_HASTE
         self._radius = _RADIUS
         self._overflows = self._stalls = 0
+        self._spent_s = self._proof_s = self._proof_due_s = 0.0
 
     def run(self) -> Work[None]:
         """Work until the best prices are found and no cycle or cut is left to add, or the labels have no room."""
@@ -49,67 +48,87 @@ class PathBound(Method):
         if not 0 < network.ends[-1] < math.inf:
             return
         self._pricer, self._master = Pricer(network), Master(network)
+        self._haste = Haste(_FIRST_SLACK, _FIRST_BEAM, max(_LEAST_BREADTH, _FIRST_ARCS / len(network.layer)))
         self._centre = self._master.first_prices(self.estimate.sensor_prices / self._scale)
         yield 2e-3 + 3e-8 * network.reach.size**2
         while self._overflows < _MOST_OVERFLOWS and self._stalls < _MOST_STALLS:
-            level = yield from self._descend()
-            if level is None:
-                return
-            proved = yield from self._prove(level)
-            if proved - level > _OVERLOOKED * self._gap(proved):
-                self._haste = self._haste.eased()
-            if V: print(f"level {level*self._scale:.2f} master {self._master.value*self._scale:.2f} strain {self._master.strain:.2f} proved {proved*self._scale:.2f} {self._haste} labels {self._pricer._labels.count.sum()} mem {self._pricer.memories.sizes.mean():.1f} cuts {len(self._master._keys)} r {self._radius:.2f} {self.its} {__import__('time').process_time():.1f}")
-            if (yield from self._strengthen()):
-                continue
-            if self._master.strain > 1e-7:
-                self._radius *= 4
-            elif proved - self._master.value < 1e-8 * max(1.0, abs(proved)):
-                return
-            self._stalls += 1
+            yield from self._counted(self._round())
 
-    def _gap(self, level: float) -> float:
+    def _counted(self, work: Work[None]) -> Work[None]:
+        for effort in work:
+            self._spent_s += effort
+            yield effort
+
+    def _round(self) -> Work[None]:
+        level, settled = yield from self._descend()
+        if math.isinf(level):
+            self._haste = self._haste._replace(slack=2 * self._haste.slack)
+            return
+        proved, misled = math.inf, False
+        if self._spent_s >= self._proof_due_s or self._stalls:
+            proved = yield from self._prove(_ADDED * self._gap(level, most=0.3) * 3**self._overflows)
+            misled = _OVERLOOKED * self._gap(level) < proved - level < math.inf
+        if misled:
+            self._haste = self._haste.eased()
+        if settled and not (yield from self._strengthen()) and not misled:
+            yield from self._stall(proved)
+
+    def _stall(self, proved: float) -> Work[None]:
+        """With nothing to strengthen, look more closely and more widely for the best prices, or stop at them."""
+        self._stalls += 1
+        if self._master.held_back:
+            self._radius = min(_WIDEST_RADIUS, 4 * self._radius)
+        elif math.isfinite(proved) and proved - self._master.value < 1e-9 * max(1.0, abs(proved)):
+            yield from self._prove(1e-11 * abs(proved))
+            self._stalls = _MOST_STALLS
+
+    def _gap(self, level: float, most: float = 0.1) -> float:
         """The scale on which a change in the bound matters. It narrows while nothing can be strengthened."""
         size = max(abs(level), 1.0)
-        gap = min(self.estimate.bound - self.target, 0.1 * size * self._scale) / self._scale
-        return max(gap, 1e-3 * size) * 0.25**self._stalls
+        gap = min(self.estimate.bound - self.target, most * size * self._scale) / self._scale
+        return max(gap, 1e-3 * size) * 0.15**self._stalls
 
-    def _descend(self) -> Work[float | None]:
-        """Move the centre to better prices. Returns their bound as far as a hasty pass tells, or None on a failure."""
+    def _descend(self) -> Work[tuple[float, bool]]:
+        """Move the centre to better prices, until little is left to gain or it is high time for a proof.
+
+        Returns their bound as far as a hasty pass tells, and whether little is left.
+        """
         master = self._master
+        until_s = self._spent_s + max(_FIRST_ROUND_S, 0.5 * self._spent_s, 3 * self._proof_s)
         level = yield from self._evaluate(self._centre, self._haste)
-        for self.its in range(_MOST_PASSES_PER_ROUND):
+        while self._spent_s < until_s and math.isfinite(level):
             proposed = yield from master.solve(self._centre, self._radius)
-            if proposed is None or math.isinf(level):
-                return None
-            expected = level - master.value
-            if expected < _LEFT * self._gap(level) * (0.5 if master.strain > 1e-7 else 1.0):
+            if proposed is None:
+                self._stalls = _MOST_STALLS
                 break
-            prices = _SMOOTHING * self._centre + (1 - _SMOOTHING) * proposed
+            expected = level - master.value
+            if expected < _LEFT * self._gap(level) * (0.5 if master.held_back else 1.0):
+                return level, True
+            smoothing = _SMOOTHING if self._stalls < 2 else 0.0  # smoothed prices never quite reach the best
+            prices = smoothing * self._centre + (1 - smoothing) * proposed
             value = yield from self._evaluate(prices, self._haste)
             if math.isinf(value):
                 break
-            if level - value > P("GO",0.5) * expected and master.strain > 1e-7:
-                self._radius *= 1.5
+            if level - value > 0.5 * expected and master.held_back:
+                self._radius = min(_WIDEST_RADIUS, self._radius * 1.5)
             elif value > level:
                 self._radius = max(_RADIUS, self._radius / 1.5)
             if value < level:
                 self._centre, level = prices, value
-            if level * self._scale < -10 * abs(self.target) - 1e3 * self._scale * self._reach.size:
+            if level + self._gap(level) < self.target / self._scale and self._spent_s >= self._proof_due_s:
                 break
-        return level
+        return level, False
 
-    def _prove(self, level: float) -> Work[float]:
-        """Turn the prices at the centre into a bound, and return it without the allowance for slack."""
-        network = self._network
-        added = _ADDED * self._gap(level) * 3**self._overflows
-        if level * self._scale <= self.target and not self._overflows:
-            added /= 10
-        slack = added / (network.copies * network.most_legs)
-        value = yield from self._evaluate(self._centre, Haste(slack))
+    def _prove(self, added: float) -> Work[float]:
+        """Turn the prices at the centre into a bound, which slack raises by `added`. Returns it without that."""
+        network, began_s = self._network, self._spent_s
+        value = yield from self._evaluate(self._centre, Haste(added / (network.copies * network.most_legs)))
+        self._proof_s = self._spent_s - began_s
+        self._proof_due_s = self._spent_s + 1.5 * self._proof_s
         if (value + added) * self._scale < self.estimate.bound:
             sensor_prices = np.append(0.0, self._centre[1 : self._reach.size]) * self._scale
             self.estimate = Estimate((value + added) * self._scale, self._multipliers(), sensor_prices)
-        return value if math.isfinite(value) else level
+        return value
 
     def _evaluate(self, prices: Floats, haste: Haste) -> Work[float]:
         """The priced limits plus the longest paths, or inf if the labels had no room. Gives the master the paths."""
@@ -125,7 +144,7 @@ class PathBound(Method):
     def _multipliers(self) -> Prices:
         """The loads have prices. What the clock is worth shows in the profit that a little less of it would lose."""
         network, pricer, problem = self._network, self._pricer, self._reach.problem
-        spare = 0.1 * network.ends[-1]
+        spare = np.clip(3 / network.most_legs, 0.1, 0.3) * network.ends[-1]  # a few visits' worth
         clock = float(network.copies * (pricer.profit() - pricer.profit(spare)) / spare * self._scale)
         loads = float(self._master.tariff(self._centre).loads.mean() * self._scale)
         count = float(self._centre[self._master.count_row] * self._scale) if problem.min_sensors else 0.0
@@ -145,19 +164,17 @@ class PathBound(Method):
         self.paths = [sortie for path, _ in blend[:4] for sortie in path.sorties()]
         keys, groups, effort = master.cuts_broken()
         yield effort
-        cycles: Counter[tuple[int, tuple[int, ...]]] = Counter()
-        for path, share in blend if not self._overflows else ():
+        cycles: defaultdict[tuple[int, frozenset[int]], float] = defaultdict(float)
+        for path, share in blend:
             for sensor, between in pricer.cycles(path):
-                cycles[sensor, tuple(sorted(set(between)))] += share
+                cycles[sensor, frozenset(between)] += share
         forbidden = 0
-        for sensor, members in sorted(cycles, key=lambda cycle: (len(cycle[1]), -cycles[cycle]) if P("OR",0)==0 else len(cycle[1])/cycles[cycle]**P("OP",1.)):
-            if forbidden < _CYCLES_PER_ROUND:
-                forbidden += pricer.forbid(sensor, list(members))
+        for cycle in sorted(cycles, key=lambda cycle: len(cycle[1]) / cycles[cycle]):
+            if forbidden < _CYCLES_PER_ROUND and not self._overflows:
+                forbidden += pricer.forbid(*cycle)
         if not (forbidden or len(keys)):
             return False
-        allowed = []
-        for path in master.paths:
-            allowed.append(pricer.allows(path))
-            yield 4e-5
+        allowed = [pricer.allows(path) for path in master.paths]
+        yield 2e-5 * len(allowed)
         self._centre = yield from master.rebuild(self._centre, np.array(allowed, np.bool_), keys, groups)
         return True

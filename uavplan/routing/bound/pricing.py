@@ -1,9 +1,11 @@
 """One pass over the grid at given prices, and the memories that keep its paths from going round in circles."""
 
 import math
+import mmap
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from uavplan.routing.bound import labels as kernels
 from uavplan.routing.bound.estimate import Work
@@ -14,9 +16,11 @@ from uavplan.routing.problem import Floats
 
 MEMORY_BITS = 14
 _LABELS = 16_000_000
+_LABELS_PER_STOP = 200_000
 _OFFERS = 100_000
 _FIRST_MEMORY = 4
-_EFFORT_S = 2.0e-9
+_CAREFUL_BEAM = 2.0
+_EFFORT_S = 2.4e-9
 _STRETCH_EFFORT = 4_000_000
 
 
@@ -62,27 +66,30 @@ class Pricer:
         self.memories = Memories(
             np.zeros(size, np.int64), np.zeros((size, MEMORY_BITS), np.int64), np.zeros((size, size), np.int32)
         )
+        self._remembered_by: list[set[int]] = [set() for _ in range(size)]
         self._once = network.reach.max_visits == 1
         self._once[0] = False
         round_trips = np.where(self._once, network.steps + network.steps.T, math.inf)
         for sensor in range(1, size):
             for other in np.argsort(round_trips[sensor], kind="stable")[:_FIRST_MEMORY]:
                 if math.isfinite(round_trips[sensor, other]):
-                    self._remember(sensor, other)
-        shape = (stops, min(_LABELS // stops, 200_000))  # the pages that no label reaches are never mapped
-        self._rows = [np.empty(shape) for _ in range(4)] + [np.empty(shape, np.int32) for _ in range(3)]
-        self._offers = Offers(*np.empty((2, _OFFERS)), *np.empty((4, _OFFERS), np.int32), np.empty((2, 1 << (MEMORY_BITS + 1) // 2), np.int32))
+                    self._remember(sensor, int(other))
+        shape = (stops, min(_LABELS // stops, _LABELS_PER_STOP))
+        self._rows = [_sparingly_mapped(shape, kind) for kind in [np.float64] * 4 + [np.int32] * 3]
+        carry = np.empty((2, 1 << (MEMORY_BITS + 1) // 2), np.int32)
+        self._offers = Offers(*np.empty((2, _OFFERS)), *np.empty((4, _OFFERS), np.int32), carry=carry)
         self._trail = np.empty(_OFFERS, np.int64), np.empty(_OFFERS)
 
     def _remember(self, sensor: int, other: int) -> None:
         sizes, members, bit = self.memories
-        if not bit[sensor, other]:
-            members[sensor, sizes[sensor]], bit[sensor, other] = other, 1 << sizes[sensor]
-            sizes[sensor] += 1
+        members[sensor, sizes[sensor]], bit[sensor, other] = other, 1 << sizes[sensor]
+        sizes[sensor] += 1
+        self._remembered_by[other].add(sensor)
 
     def cycles(self, path: Path) -> list[tuple[int, list[int]]]:
         """Each sensor that the path comes back to within a sortie although it may not, with those in between."""
-        found, seen = [], {}
+        found = []
+        seen: dict[int, int] = {}
         nodes = path.nodes.tolist()
         for place, node in enumerate(nodes):
             if node == 0:
@@ -93,9 +100,9 @@ class Pricer:
                 seen[node] = place
         return found
 
-    def forbid(self, sensor: int, between: list[int]) -> bool:
+    def forbid(self, sensor: int, between: frozenset[int]) -> bool:
         """Have all of `between` remember `sensor`, if there is room, and say whether that is new."""
-        lacking = [node for node in between if not self.memories.bit[node, sensor]]
+        lacking = sorted(between - self._remembered_by[sensor])
         if not lacking or self.memories.sizes[lacking].max() >= MEMORY_BITS:
             return False
         for node in lacking:
@@ -104,12 +111,12 @@ class Pricer:
 
     def allows(self, path: Path) -> bool:
         """Whether the memories let this path through."""
-        return not any(self.memories.bit[between, sensor].all() for sensor, between in self.cycles(path))
+        return not any(self._remembered_by[sensor].issuperset(between) for sensor, between in self.cycles(path))
 
     def search(self, tariff: Tariff, haste: Haste) -> Work[bool]:
         """Label the grid, and say whether the labels had room."""
         network = self.network
-        grid = network.grid if math.isfinite(haste.beam) else network.fine_grid
+        grid = network.hasty_grid if haste.beam < _CAREFUL_BEAM else network.grid
         self._stop_prices = tariff.nodes[grid.sensor]
         self._exit_prices = tariff.loads[network.layer] * network.exit_loads
         arc_prices = tariff.steps[network.tails, network.heads] + tariff.loads[network.arc_layer] * network.arc_loads
@@ -167,3 +174,9 @@ class Pricer:
             reward = float((gains + self._stop_prices[stops])[paid].sum())
             paths.append(Path(np.append(0, network.heads[arcs]), np.append(False, paid), reward, loads))
         return paths
+
+
+def _sparingly_mapped(shape: tuple[int, int], kind: DTypeLike) -> NDArray:
+    """An array that takes memory only where it is written. Numpy's huge pages would fill out every short row."""
+    pages = mmap.mmap(-1, math.prod(shape) * np.dtype(kind).itemsize, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, kind).reshape(shape)

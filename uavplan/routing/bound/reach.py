@@ -13,6 +13,8 @@ from uavplan.routing.schedule import TOLERANCE
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+_SORTIE_SHARE = 0.85
+
 
 def widened(limit: Floats | float) -> Floats:
     """`limit` with the slack that `Schedule.faults` allows, and a little for rounding."""
@@ -57,11 +59,18 @@ class Resource:
         legs[:, 0] = self.landing[nodes]
         return legs + self.dwell[nodes, None]
 
-    def least_shares(self, sensors: Ints, turns_back: bool) -> Floats:
-        """For each of `sensors`, the least use by one visit: the download, and half of each leg beside it."""
-        if self.legs is None:
-            return self.dwell[sensors]
-        return self.dwell[sensors] + _cheapest_leg_pairs(self.legs, self.landing, sensors, turns_back) / 2
+    def least_shares(self, sensors: Ints, turns_back: bool) -> tuple[Floats, float]:
+        """The least use by one visit to each of `sensors`, and the least that a sortie uses besides.
+
+        A visit is charged its download and half of each leg beside it. Most of the shortest launch and landing falls
+        to the sortie, and the rest of them to its first and last visit.
+        """
+        if self.legs is None or not len(sensors):
+            return self.dwell[sensors], 0.0
+        ends = np.array([self.legs[0, sensors], self.landing[sensors]])
+        common = _SORTIE_SHARE * np.nan_to_num(ends.min(axis=1, keepdims=True), posinf=0.0)
+        pairs = _cheapest_leg_pairs(self.legs, 2 * (ends - common), sensors, turns_back)
+        return self.dwell[sensors] + pairs / 2, float(common.sum())
 
 
 class Reach:
@@ -94,7 +103,7 @@ class Reach:
 
         self.decay_rate = math.log(2) / problem.half_life[nodes]
         self.value = problem.value[nodes]
-        self.ceiling = self.value * np.exp(-self.decay_rate * self.earliest)
+        self.set_ceiling(self.value * np.exp(-self.decay_rate * self.earliest))
         self.paid_visits = np.ones(self.size)
         if problem.reward is None:
             refills = np.isfinite(problem.fill_time[nodes])
@@ -107,17 +116,21 @@ class Reach:
         return self.size - 1 < self.problem.min_sensors or self.required.sum() < self.problem.required.sum()
 
     @property
+    def grounded_reward(self) -> float:
+        """The reward for not flying: 0, or -inf if that is no plan."""
+        return -math.inf if self.problem.min_sensors or self.required.any() else 0.0
+
+    @property
     def depends_on_time(self) -> bool:
         """Whether it matters when a sensor is visited, apart from refills."""
         problem = self.problem
         windows = problem.opens[self.sensors].any() or (problem.closes[self.sensors] < problem.deadline).any()
         return bool(problem.reward is not None or self.decay_rate.any() or windows)
 
-    @property
-    def scale(self) -> float:
-        """The reward of an ordinary visit. The linear programs count in it."""
-        rewards = np.abs(self.ceiling[self.ceiling != 0])
-        return float(rewards.mean()) if len(rewards) else 1.0
+    def set_ceiling(self, ceiling: Floats) -> None:
+        """Set it, and with it `scale`: the reward of an ordinary visit, in which the linear programs count."""
+        rewards = np.abs(ceiling[ceiling != 0])
+        self.ceiling, self.scale = ceiling, float(rewards.mean()) if len(rewards) else 1.0
 
     @property
     def sortie_count(self) -> int:
@@ -163,14 +176,17 @@ def _shortest(legs: Floats, direct: Floats, dwell: Floats, opens: Floats, sensor
 
 
 @njit(cache=True, nogil=True)
-def _cheapest_leg_pairs(legs: Floats, landing: Floats, sensors: Ints, turns_back: bool) -> Floats:
-    """For each sensor, the least sum of a leg in and a leg out. Unless `turns_back`, to two different sensors."""
+def _cheapest_leg_pairs(legs: Floats, ends: Floats, sensors: Ints, turns_back: bool) -> Floats:
+    """For each sensor, the least sum of a leg in and a leg out: unless `turns_back`, not both with one other sensor.
+
+    `ends` has a row for the launches, and one for the landings.
+    """
     count = len(sensors)
     cheapest, runner_up = np.empty((2, count)), np.empty((2, count))  # row 0 is inward, and row 1 outward
     partner = np.empty((2, count), np.int64)
     for k in range(count):
-        cheapest[0, k] = runner_up[0, k] = legs[0, sensors[k]]
-        cheapest[1, k] = runner_up[1, k] = landing[sensors[k]]
+        cheapest[0, k] = runner_up[0, k] = ends[0, k]
+        cheapest[1, k] = runner_up[1, k] = ends[1, k]
         partner[0, k], partner[1, k] = -1, -2
     for origin in range(count):
         for target in range(count):

@@ -19,8 +19,10 @@ from uavplan.routing.schedule import Prices, Schedule
 #: The most sensors in reach for the bound from the grid, and for that from the flow of legs.
 MOST_FOR_GRID, MOST_FOR_FLOW = 600, 1500
 #: A bound within this share of the best reward counts as reached.
-CLOSED_GAP = 1e-7
+CLOSED_GAP = 5e-10
 _STEP_S = 0.04
+_FIRST_LAG, _HOPELESS_LAG = 1.3, 5.0
+_FAIR_TRIAL_S = 0.3
 _ROUNDING = 1e-11
 
 
@@ -29,7 +31,7 @@ def compile_kernels() -> None:
     reach = Reach(Problem(np.ones((3, 3)), 1.0, 2.0))
     for _ in PathBound(reach, knapsack_bound(reach), None).run():
         pass
-    starved_groups(np.array([0]), np.array([1]), np.ones(1), np.ones(2), 0.1, 1)
+    starved_groups(np.array([0]), np.array([1]), np.ones(1), np.ones(2), 1)
 
 
 @dataclass
@@ -51,7 +53,7 @@ class Relaxation:
     sensor_prices
         For each node of `problem.for_bound()`, the part of its reward that is not needed to pay for the flight.
     paths
-        Promising sorties from the last step. They may repeat sensors or break limits.
+        The latest promising sorties. They may repeat sensors or break limits.
     note
         What the bound does not cover, if anything.
     work
@@ -94,7 +96,6 @@ class Relaxation:
 
     def step(self, best: Schedule | None, should_stop: Callable[[], bool]) -> None:
         """Do a few hundredths of a second of work, or less if `should_stop`. `best` is the best feasible plan known."""
-        self.paths = []
         if best is not None:
             self._reached = max(self._reached, best.reward)
         self._check_finished()
@@ -105,8 +106,10 @@ class Relaxation:
             elif (effort := next(self._setting_up, None)) is None:
                 self._setting_up = None
             else:
-                self.work += effort
+                self.work += float(effort)
             self._check_finished()
+        near = (runner.method for runner in self._runners if self._lag(runner) < _HOPELESS_LAG)
+        self.paths = [self._reach.nodes[path].tolist() for method in near for path in method.paths if path]
 
     @property
     def _target(self) -> float:
@@ -115,13 +118,17 @@ class Relaxation:
             return -math.inf if self._sampled else -1e-6 * self._reach.scale
         return self._reached + max(0.9999 * self._unit, CLOSED_GAP * abs(self._reached))
 
+    def _lag(self, runner: _Runner) -> float:
+        """How many times the gap of a method is that of the lowest bound."""
+        own, lowest = runner.method.estimate.bound, self._lowest
+        if math.isinf(own) or math.isinf(lowest):
+            return _FIRST_LAG
+        gap = max(min(lowest - self._reached, 0.1 * abs(lowest)), 1e-3 * self._reach.scale)
+        return 1 + (own - lowest) / gap
+
     def _turn(self, runner: _Runner) -> float:
         """Lowest goes next. The method that is nearer to closing the gap gets more of the work."""
-        own = runner.method.estimate.bound
-        if math.isinf(own):
-            return runner.work * 2
-        floor = min(max(self._reached, self._lowest - 0.1 * abs(self._lowest)), self._lowest - 1e-3 * self._reach.scale)
-        return runner.work * min(20.0, ((own - floor) / (self._lowest - floor)) ** 2)
+        return runner.work * min(self._lag(runner), _HOPELESS_LAG) ** 2
 
     def _advance(self, runner: _Runner) -> None:
         assert runner.stretches is not None
@@ -132,12 +139,9 @@ class Relaxation:
             runner.stretches = None
         else:
             runner.work += effort
-            self.work += effort
+            self.work += float(effort)
         if method.estimate.bound < self._lowest:
             self._accept(method.estimate)
-        if method.paths:
-            self.paths = [self._reach.nodes[path].tolist() for path in method.paths if path]
-            method.paths = []
 
     def _accept(self, estimate: Estimate) -> None:
         self._lowest, self.multipliers = estimate.bound, estimate.multipliers
@@ -157,8 +161,11 @@ class Relaxation:
         if self.note and self._reached > self.upper_bound + CLOSED_GAP * abs(self._reached):
             self.upper_bound, self.finished = math.inf, True
             self.note = "There is no bound: the reward function has a peak that its samples missed."
-        running = self._setting_up is not None or any(runner.stretches for runner in self._runners)
+        running = self._setting_up is not None or any(map(self._has_hope, self._runners))
         self.finished |= not running or self.upper_bound <= self._target
+
+    def _has_hope(self, runner: _Runner) -> bool:
+        return runner.stretches is not None and (runner.work < _FAIR_TRIAL_S or self._lag(runner) < _HOPELESS_LAG)
 
 
 def _reward_unit(reach: Reach) -> float:

@@ -53,8 +53,8 @@ def sample(reach: Reach) -> Work[list[Profile]]:
             profile = Profile(span, np.array([each]))
             reach.paid_visits[place] = total / each if each > 0 else 1.0
             yield _CALL_S * calls
-        reach.ceiling[place] = profile.heights.max()
         profiles.append(profile)
+    reach.set_ceiling(np.array([profile.heights.max() for profile in profiles]))
     return profiles
 
 

@@ -6,15 +6,19 @@ from numba import njit
 from uavplan.routing.bound.reach import Flags, Ints
 from uavplan.routing.problem import Floats
 
+#: A little capacity on every short leg. It makes a cut follow the gaps between clusters, where a plan cannot get
+#: round it by calling at one more neighbour.
+CREEP = 0.002
 _EMPTY = 1e-7
 
 
 def starved_groups(
-    origins: Ints, targets: Ints, flows: Floats, demands: Floats, margin: float, overlap: int
+    origins: Ints, targets: Ints, flows: Floats, demands: Floats, overlap: int
 ) -> tuple[Ints, Flags, float]:
-    """Sensors that get less than their demand less `margin` from the base (node 0), by arcs of capacity `flows`.
+    """Sensors that get less than their demand from the base (node 0), by arcs of capacity `flows`.
 
-    Returns those sensors, a row for each that flags the group behind its narrowest cut, and the effort.
+    Returns those sensors, a row for each that flags the group behind its narrowest cut, and the effort. A sensor that
+    is in `overlap` groups already is passed over.
     """
     size = len(demands)
     used = (flows > _EMPTY) & (origins != targets) & (targets != 0)
@@ -23,50 +27,68 @@ def starved_groups(
     capacities = np.column_stack([flows[used], np.zeros(used.sum())]).ravel()
     by_head = np.argsort(heads, kind="stable")
     first = np.searchsorted(heads[by_head], np.arange(size + 1))
-    sinks = np.argsort(-demands, kind="stable")[: (demands > margin).sum()]
+    sinks = np.argsort(-demands, kind="stable")[: (demands > 0).sum()]
     groups = np.zeros((len(sinks), size), np.bool_)
-    effort = _narrowest_cuts(first, by_head, tails, capacities, sinks, demands - margin, overlap, groups)
+    effort = _narrowest_cuts(first, by_head, tails, capacities, sinks, demands, overlap, groups)
     starved = groups.any(axis=1)
-    return sinks[starved], groups[starved], 2e-4 + 3e-9 * effort
+    return sinks[starved], groups[starved], 4e-4 + 3e-9 * effort
 
 
 @njit(cache=True, nogil=True)
 def _narrowest_cuts(
-    first: Ints, by_head: Ints, tails: Ints, capacities: Floats, sinks: Ints, demands: Floats, overlap: int, groups: Flags
+    first: Ints, by_head: Ints, tails: Ints, spare: Floats, sinks: Ints, demands: Floats, overlap: int, groups: Flags
 ) -> int:
-    """Augment along shortest paths to each sink, and flag its group if the demand is not met. Returns the effort."""
+    """Augment along shortest paths to each sink, and flag its group if the demand is not met. Returns the effort.
+
+    A sink whose demand is met becomes a source: no smaller demand can starve in a group with it.
+    """
     size = len(demands)
     onward, queue = np.empty(size, np.int64), np.empty(size, np.int64)
-    grouped = np.zeros(size, np.int64)
+    grouped, is_source = np.zeros(size, np.int64), np.zeros(size, np.bool_)
+    is_source[0] = True
     effort = 0
     for row in range(len(sinks)):
         sink = sinks[row]
         if grouped[sink] >= overlap:
             continue
-        spare, missing = capacities.copy(), demands[sink]
+        trial, missing, queued = spare.copy(), demands[sink], 0
         while missing > 0:
             onward[:] = -1
             onward[sink], queue[0] = 0, sink
-            done, queued = 0, 1
-            while done < queued and onward[0] < 0:
+            done, queued, before = 0, 1, missing
+            while done < queued and missing > 0:
                 for k in range(first[queue[done]], first[queue[done] + 1]):
                     arc = by_head[k]
-                    if spare[arc] > _EMPTY and onward[tails[arc]] < 0:
+                    if trial[arc] > _EMPTY and is_source[tails[arc]]:
+                        missing -= _augment(trial, tails, onward, arc, sink, missing)
+                    elif trial[arc] > _EMPTY and onward[tails[arc]] < 0:
                         onward[tails[arc]], queue[queued] = arc, tails[arc]
                         queued += 1
                     effort += 1
                 done += 1
-            if onward[0] < 0:
-                for k in range(queued):
-                    groups[row, queue[k]] = True
-                    grouped[queue[k]] += 1
+            if missing == before:
                 break
-            pushed, node = missing, 0
-            while node != sink:
-                pushed, node = min(pushed, spare[onward[node]]), tails[onward[node] ^ 1]
-            missing, node = missing - pushed, 0
-            while node != sink:
-                spare[onward[node]] -= pushed
-                spare[onward[node] ^ 1] += pushed
-                node = tails[onward[node] ^ 1]
+        if missing <= 0:
+            spare, is_source[sink] = trial, True
+            continue
+        for k in range(queued):
+            groups[row, queue[k]] = True
+            grouped[queue[k]] += 1
     return effort
+
+
+@njit(cache=True, nogil=True)
+def _augment(spare: Floats, tails: Ints, onward: Ints, first_arc: int, sink: int, wanted: float) -> float:
+    """Push as much as is wanted and fits along `first_arc` and then `onward` to the sink. Returns how much."""
+    pushed, arc = min(wanted, spare[first_arc]), first_arc
+    while tails[arc ^ 1] != sink and pushed > 0:
+        arc = onward[tails[arc ^ 1]]
+        pushed = min(pushed, spare[arc])
+    arc = first_arc
+    while pushed > 0:
+        spare[arc] -= pushed
+        spare[arc ^ 1] += pushed
+        if tails[arc ^ 1] == sink:
+            break
+        arc = onward[tails[arc ^ 1]]
+    return pushed
