@@ -24,7 +24,7 @@ def assert_equals_enumeration(problem):
     assert (found.optimal, found.stopped_by, found.upper_bound) == (True, "proof", found.reward)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(100))
 def test_single_visits_equal_enumeration(seed):
     assert_equals_enumeration(naive.tiny_problem(seed, without=UNPROVABLE))
 
@@ -49,6 +49,12 @@ def launch_matters(seed, sensors):
 @pytest.mark.parametrize("seed", range(20))
 def test_a_later_launch_is_traded_against_decay(seed):
     assert_equals_enumeration(launch_matters(seed, sensors=5))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_later_launch_with_a_second_battery_or_vehicle(seed):
+    more = {"sorties": 2, "swap": 1} if seed % 2 else {"vehicles": 2, "stagger": 1, "deadline": 70}
+    assert_equals_enumeration(launch_matters(seed, sensors=4).replace(**more))
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -24,7 +24,7 @@ BASE, END, FIRST_SENSOR_STOP = 0, 1, 2
 TIME, ENERGY, SHORTEST_TIME = 0, 1, 2  # the matrices in `legs`
 OUT_OF_ROOM = -1
 MOST_LABELS_IN_A_SET = 6000
-MOST_REWARD_CHECKS = 12
+MOST_REWARD_CHECKS = 16
 
 STOP = np.dtype(
     [
@@ -47,6 +47,7 @@ LABEL = np.dtype(
         ("reward", np.float64),
         ("exposure", np.float64),  # its energy, plus that of hovering until the last window still ahead opens
         ("leeway", np.float64),  # how much later it can launch, each unit of which lowers `exposure`
+        ("late_reward", np.float64),  # if it uses all of that
         ("energy", np.float64),
         ("launch", np.float64),
         ("last_launch", np.float64),  # that keeps every window so far
@@ -68,9 +69,9 @@ class Rules(NamedTuple):
     swap: float
     sorties: int
     ferries: bool  # whether `END` is another place than `BASE`
-    fastest_fading: float  # a delay costs at most this share of a label's reward for each unit of time,
-    total_loss: float  # and this much besides
-    alone: bool  # whether no other vehicle flies, so that the next three apply to this one
+    fades: bool  # whether any reward falls with time
+    curvature: float  # the greatest share of its slope that a reward's fall can lose in a unit of time
+    alone: bool  # whether no other vehicle flies
     required: int
     min_sensors: int
     reward_to_beat: float
@@ -107,12 +108,21 @@ def fill_layer(
                 continue
             for parent in range(below.first_label[before], below.first_label[before + 1]):
                 work -= 1 + count - front
-                if _extend(stops, legs, rules, labels, parent, target, count, last_opening):
+                if not _extend(stops, legs, rules, labels, parent, target, count):
+                    continue
+                _set_leeway(rules, labels[count], last_opening)
+                compares_quickly = rules.rough or not rules.fades or labels[count].leeway == 0
+                if compares_quickly and _is_dominated(stops, rules, labels, front, count):
+                    continue
+                margin = _most_reward(stops, legs, rules, labels[count], visited) - rules.reward_to_beat
+                if not margin > 0:
+                    continue
+                if not compares_quickly:
+                    _trim_leeway(stops, labels, count, margin)
+                if compares_quickly or not _is_dominated(stops, rules, labels, front, count):
                     count = _admit(stops, rules, labels, front, count)
-                    if count >= limit:
-                        return OUT_OF_ROOM
-        if rules.alone:
-            count = _keep_promising(stops, legs, rules, labels, visited, first, count)
+                if count >= limit:
+                    return OUT_OF_ROOM
         if 2 * count - first >= len(labels):
             return OUT_OF_ROOM
         layer.first_label[place + 1] = _land_all(stops, legs, rules, labels, layer, place, count)
@@ -133,16 +143,7 @@ def _find(ordered: Ints, wanted: int) -> int:
 
 
 @njit(cache=True, nogil=True)
-def _extend(
-    stops: Records,
-    legs: Floats,
-    rules: Rules,
-    labels: Records,
-    parent: int,
-    target: int,
-    into: int,
-    last_opening: float,
-) -> bool:
+def _extend(stops: Records, legs: Floats, rules: Rules, labels: Records, parent: int, target: int, into: int) -> bool:
     """Write the label that flies on from `parent` to `target` at `into`. Returns whether it can still land."""
     old, new, stop = labels[parent], labels[into], stops[target]
     leg = legs[TIME, old.stop, target]
@@ -166,11 +167,28 @@ def _extend(
     if delay > 0:
         new.launch += delay
         new.energy -= rules.hover_power * delay
-        new.reward = _reward_at(stops, labels, into, new.launch)
-    ahead = max(0.0, last_opening - new.time)
-    new.exposure = new.energy + rules.hover_power * ahead
-    new.leeway = max(0.0, min(new.last_launch - new.launch, _waited(new) + ahead)) if rules.hover_power else 0.0
+        new.reward = _reward_at(stops, labels, into, new.launch)[0]
     return True
+
+
+@njit(inline="always")
+def _set_leeway(rules: Rules, label: Any, last_opening: float) -> None:
+    ahead = max(0.0, last_opening - label.time)
+    label.exposure, label.late_reward = label.energy + rules.hover_power * ahead, label.reward
+    label.leeway = max(0.0, min(label.last_launch - label.launch, _waited(label) + ahead)) if rules.hover_power else 0.0
+
+
+@njit(cache=True, nogil=True)
+def _trim_leeway(stops: Records, labels: Records, index: int, margin: float) -> None:
+    """Work out a label's `late_reward`, and give up launches so late that they lose more than `margin`."""
+    label = labels[index]
+    label.late_reward = _reward_at(stops, labels, index, label.launch + label.leeway)[0]
+    while label.reward - label.late_reward > 2 * margin:
+        half = _reward_at(stops, labels, index, label.launch + label.leeway / 2)[0]
+        if label.reward - half <= margin or label.leeway < 1e-6 * label.time:
+            break
+        label.leeway, label.late_reward = label.leeway / 2, half
+        label.last_launch = label.launch + label.leeway
 
 
 @njit(inline="always")
@@ -199,23 +217,36 @@ def _delay_needed(rules: Rules, label: Any, energy_ahead: float) -> float:
 
 
 @njit(cache=True, nogil=True)
-def _reward_at(stops: Records, labels: Records, index: int, launch: float) -> float:
-    """The reward of a label if its current sortie launches at `launch`."""
-    reward = 0.0
+def _reward_at(stops: Records, labels: Records, index: int, launch: float) -> tuple[float, float, float]:
+    """The reward of a label if its current sortie launches at `launch`, and how fast a later launch lowers it.
+
+    The first rate counts every visit, and the second only those that have no wait left before them.
+    """
+    reward = most_fall = fall = 0.0
     while labels[index].stop != BASE:
         label = labels[index]
         stop = stops[label.stop]
-        reward += _earned(stop, max(label.time, launch + label.busy) - stop.service)
-        index = label.parent
-    return reward + labels[index].reward
+        start = max(label.time, launch + label.busy) - stop.service
+        earned = _earned(stop, start)
+        slope = (stop.decay + stop.dilution / (1 + stop.dilution * start)) * earned + stop.loss
+        reward, most_fall, index = reward + earned, most_fall + slope, label.parent
+        if launch + label.busy >= label.time * (1 - 1e-13):
+            fall += slope
+    return reward + labels[index].reward, most_fall, fall
+
+
+@njit(cache=True, nogil=True)
+def _is_dominated(stops: Records, rules: Rules, labels: Records, front: int, new: int) -> bool:
+    """Whether any label from `front` up to `new` dominates that one."""
+    for index in range(front, new):
+        if _may_dominate(rules, labels[index], labels[new]) and _dominates(stops, rules, labels, index, new):
+            return True
+    return False
 
 
 @njit(cache=True, nogil=True)
 def _admit(stops: Records, rules: Rules, labels: Records, front: int, new: int) -> int:
-    """Let the label at `new` join the undominated ones from `front` up to it. Returns where those end."""
-    for index in range(front, new):
-        if _may_dominate(rules, labels[index], labels[new]) and _dominates(stops, rules, labels, index, new):
-            return new
+    """Put the label at `new` in place of those from `front` on that it dominates. Returns where the labels now end."""
     kept = front
     for index in range(front, new):
         if not (_may_dominate(rules, labels[new], labels[index]) and _dominates(stops, rules, labels, new, index)):
@@ -249,49 +280,49 @@ def _dominates(stops: Records, rules: Rules, labels: Records, index: int, other_
         return False
     if one.time + min(_waited(other), other.leeway) + handicap - _waited(one) > other.time:
         return False
-    if rules.fastest_fading == 0 and rules.total_loss == 0:
+    if one.late_reward >= other.reward or not rules.fades:
         return True
-    # A lead in reward lasts at least as long as the fastest decay needs to wear it away.
+    if one.late_reward < other.late_reward and one.leeway - handicap < 1.05 * other.leeway:
+        return False  # seldom worth a closer look
+    return _keeps_lead(stops, rules, labels, index, other_index, handicap)
+
+
+@njit(cache=True, nogil=True)
+def _keeps_lead(stops: Records, rules: Rules, labels: Records, index: int, other_index: int, handicap: float) -> bool:
+    """Whether a label's reward is sure to stay ahead of the other's, as both launches are put off together."""
+    one, other = labels[index], labels[other_index]
     delay = max(0.0, -handicap)
-    for checks_left in range(MOST_REWARD_CHECKS, 0, -1):
-        own = _reward_at(stops, labels, index, one.launch + delay + handicap)
-        rival = _reward_at(stops, labels, other_index, other.launch + delay)
-        steepest = rules.fastest_fading * own + rules.total_loss
-        if steepest == 0 or own < rival:
+    for _ in range(MOST_REWARD_CHECKS):
+        own, own_fall, _ = _reward_at(stops, labels, index, one.launch + delay + handicap)
+        rival, _, rival_fall = _reward_at(stops, labels, other_index, other.launch + delay)
+        if own <= rival or own_fall == 0:
             return own >= rival
-        lasts = (own - rival) / steepest
-        if delay + lasts >= other.leeway:
+        # After a further `d`, the lead is at least `lead - closing * d - bend * d**2`.
+        lead, closing, bend = own - rival, own_fall - rival_fall, rules.curvature * rival_fall / 2
+        pace = closing + math.sqrt(closing * closing + 4 * bend * lead)
+        delay += max(2 * lead / pace, lead / own_fall) if pace > 0 else math.inf
+        if delay >= other.leeway:
             return True
-        if delay + 2 * checks_left * lasts < other.leeway:
-            break
-        delay += lasts
     return False
 
 
 @njit(cache=True, nogil=True)
-def _keep_promising(
-    stops: Records, legs: Floats, rules: Rules, labels: Records, visited: int, first: int, end: int
-) -> int:
-    """Drop the labels that cannot make the best schedule, even if each other sensor came next. Returns the new end."""
-    kept = first
-    for index in range(first, end):
-        label = labels[index]
-        hope, within_reach = label.reward, visited
-        best_of_sensor, sensors = 0.0, 0
-        for target in range(FIRST_SENSOR_STOP, len(stops)):
-            stop = stops[target]
-            if not stop.bit & visited:
-                start = max(label.time + legs[SHORTEST_TIME, label.stop, target], stop.opens)
-                if start <= stop.closes and start + stop.service + stop.time_home <= rules.deadline:
-                    within_reach |= stop.bit
-                    best_of_sensor = max(best_of_sensor, _earned(stop, start))
-            if target + 1 == len(stops) or stops[target + 1].bit != stop.bit:
-                hope, best_of_sensor = hope + best_of_sensor, 0.0
-                sensors += (within_reach & stop.bit) != 0
-        if hope > rules.reward_to_beat and sensors >= rules.min_sensors and not rules.required & ~within_reach:
-            labels[kept] = label
-            kept += 1
-    return kept
+def _most_reward(stops: Records, legs: Floats, rules: Rules, label: Any, visited: int) -> float:
+    """A bound on any schedule that grows from a label: each other sensor comes next, or first for another vehicle."""
+    time, origin = (label.time, np.int64(label.stop)) if rules.alone else (0.0, BASE)
+    hope, within_reach = label.reward, visited
+    best_of_sensor, sensors = 0.0, 0
+    for target in range(FIRST_SENSOR_STOP, len(stops)):
+        stop = stops[target]
+        if not stop.bit & visited:
+            start = max(time + legs[SHORTEST_TIME, origin, target], stop.opens)
+            if not rules.alone or (start <= stop.closes and start + stop.service + stop.time_home <= rules.deadline):
+                within_reach |= stop.bit
+                best_of_sensor = max(best_of_sensor, _earned(stop, start))
+        if target + 1 == len(stops) or stops[target + 1].bit != stop.bit:
+            hope, best_of_sensor = hope + best_of_sensor, 0.0
+            sensors += (within_reach & stop.bit) != 0
+    return hope if sensors >= rules.min_sensors and not rules.required & ~within_reach else -math.inf
 
 
 @njit(cache=True, nogil=True)
@@ -307,7 +338,8 @@ def _land_all(stops: Records, legs: Floats, rules: Rules, labels: Records, layer
                 new.time = label.time + legs[TIME, label.stop, BASE] + rules.swap
                 new.energy = new.exposure = new.leeway = new.busy = 0.0
                 new.launch = new.last_launch = new.time
-                count = _admit(stops, rules, labels, end, count)
+                if not _is_dominated(stops, rules, labels, end, count):
+                    count = _admit(stops, rules, labels, end, count)
     for index in range(first, count if rules.ferries else end):
         reward = _reward_on_landing(stops, legs, rules, labels, index, END)
         if reward > layer.best_reward[place]:
@@ -323,7 +355,7 @@ def _reward_on_landing(stops: Records, legs: Floats, rules: Rules, labels: Recor
     delay = _delay_needed(rules, label, legs[ENERGY, label.stop, site])
     if math.isinf(landing) or landing > rules.deadline or delay < 0:
         return -math.inf
-    return _reward_at(stops, labels, index, label.launch + delay) if delay > 0 else label.reward
+    return _reward_at(stops, labels, index, label.launch + delay)[0] if delay > 0 else label.reward
 
 
 @njit(cache=True, nogil=True)

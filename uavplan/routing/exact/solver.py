@@ -139,9 +139,11 @@ class _Run:
     def _price_limits(self, problem: Problem) -> None:
         """Where the quick bound left a limit without a price, find what a little more of it would buy."""
         best = self._best
+        if best.schedule is None or len(best.schedule.visit_times(problem)) == len(problem.sensors):
+            return
         for price, limit in (("deadline", "deadline"), ("energy", "energy_budget")):
             more = MARGIN * getattr(problem, limit)
-            if best.schedule is None or not 0 < more < math.inf or getattr(best.multipliers, price):
+            if not 0 < more < math.inf or getattr(best.multipliers, price):
                 continue
             looser = problem.replace(**{limit: getattr(problem, limit) + more})
             found = Incumbent(looser, SolveOptions(best.allot(0.5), iterations=best.options.iterations))

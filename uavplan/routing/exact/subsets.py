@@ -18,9 +18,9 @@ from uavplan.routing.slots import flat_windows, listed_sets
 MOST_SENSORS = 62  # a set is the bits of one integer
 MOST_SENSORS_FOR_A_FLEET = 18
 MOST_STOPS = 400
-MOST_LABELS = 12_000_000
+MOST_LABELS = 10_000_000
 MOST_SETS_IN_A_LAYER = 400_000
-WORK_PER_BATCH = 1_000_000
+WORK_PER_BATCH = 300_000
 STAGE = "Proving"
 
 
@@ -111,8 +111,8 @@ class _Stops:
             swap=problem.swap,
             sorties=problem.sorties,
             ferries=problem.end != 0,
-            fastest_fading=float((self.stops["decay"] + self.stops["dilution"]).max()),
-            total_loss=float(self.stops["loss"].sum()),
+            fades=any(self.stops[rate].any() for rate in ("decay", "dilution", "loss")),
+            curvature=float((self.stops["decay"] + 2 * self.stops["dilution"]).max()),
             alone=problem.vehicles == 1,
             required=self.required,
             min_sensors=problem.min_sensors,
@@ -209,7 +209,7 @@ def _solve_for_fleet(stops: _Stops, best: Incumbent, rough: bool) -> float:
         others, together, done = together, np.empty(len(sets)), 0
         while done < len(sets):
             best.check_in(STAGE)
-            done = kernels.share_out(others, own, together, done, 4 * WORK_PER_BATCH)
+            done = kernels.share_out(others, own, together, done, 10 * WORK_PER_BATCH)
         if np.array_equal(others, together):  # no later vehicle has more time than this one
             break
         fleet.append((flights, own, labels, others))
