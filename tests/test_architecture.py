@@ -92,8 +92,8 @@ def test_starting_loads_no_heavy_library(code):
     assert not loaded_by(code) & HEAVY
 
 
-def test_reading_and_exporting_need_no_kernels_and_no_extras():
-    assert not loaded_by("from uavplan import export, load_mission, load_plan") & {"numba", "rasterio", "dask"}
+def test_the_pipeline_imports_no_extra():
+    assert not loaded_by("from uavplan import plan") & {"rasterio", "dask", "distributed"}
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

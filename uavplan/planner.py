@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from uavplan.errors import InfeasibleError
+from uavplan.errors import InfeasibleError, InputError
 from uavplan.flight.site import Site
 from uavplan.flight.verify import verify
 from uavplan.flightplan import FlightPlan
@@ -49,6 +49,8 @@ def plan(
 
     Raises `InfeasibleError` if the constraints cannot be met, or if no sensor is in reach.
     """
+    if not isinstance(mission, Mission):
+        raise InputError(f"plan takes a Mission, and was given a {type(mission).__name__}. Make one with load_mission.")
     options = SolveOptions(time_limit, iterations, gap, seed, threads, progress)
     return plan_over(mission, read_terrain(mission), solver, options)
 

@@ -169,6 +169,11 @@ def test_a_plan_that_fails_its_check_is_never_written(cli, monkeypatch):
     assert not Path("out").exists()
 
 
+def test_a_path_in_place_of_a_mission_is_bad_input():
+    with pytest.raises(uavplan.InputError, match="load_mission"):
+        uavplan.plan("farm.toml")
+
+
 def test_users_text_takes_no_effect_in_the_terminal(cli):
     name = "[bold]:smile:[/oops]\x1b]0;title\x07\u202e"
     for result in (cli("plan", "farm.toml", "--set", f"name={name}", *QUICK), cli("plan", f"{name}.toml")):

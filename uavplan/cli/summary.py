@@ -10,6 +10,7 @@ from uavplan.outputs.map.briefing import clock, counted, distance, left_out, lim
 
 _MOST_NAMES = 8
 _MOST_REASONS = 5
+_MOST_DETAILS = 3
 
 
 def print_summary(plan: FlightPlan, folder: Path, files: Sequence[Path]) -> None:
@@ -80,7 +81,12 @@ def _prices(plan: FlightPlan) -> Iterator[str]:
 def _skipped(plan: FlightPlan) -> Iterator[str]:
     groups = [(kind, own) for kind, own in left_out(plan) if own.keys() - plan.mission.collected.keys()]
     for kind, own in groups[:_MOST_REASONS]:
-        yield f"{_some(list(own))}: {kind}" + " (the map has the figures)" * any(own.values())
+        if not any(own.values()):
+            yield f"{_some(list(own))}: {kind}"
+        elif len(own) > _MOST_DETAILS:
+            yield f"{_some(list(own))}: {kind} (the map has the figures)"
+        else:
+            yield from (f"{name}: {kind}: {detail}".removesuffix(": ") for name, detail in own.items())
     if others := [name for _, own in groups[_MOST_REASONS:] for name in own]:
         yield f"{_some(others)}: other reasons, which the map gives"
 

@@ -12,9 +12,9 @@ from typing import Any, Literal, NamedTuple
 
 from uavplan import plugins
 from uavplan.errors import InfeasibleError, InputError
-from uavplan.inputs.mission_file import load_mission
 from uavplan.inputs.terrain import read_terrain
 from uavplan.mission import Mission
+from uavplan.planner import load_mission, plan_over
 from uavplan.progress import OnProgress, Progress
 from uavplan.routing.options import SolveOptions
 from uavplan.terrain import Terrain
@@ -56,8 +56,6 @@ class Case:
 
     def run(self) -> Outcome:
         """Plan the case. What a user can cause is an outcome; only a fault of ours is raised."""
-        from uavplan.planner import plan_over  # the process that only hands out cases never loads the solvers
-
         try:
             if (versions := _versions(self.mission, self.solver)) != self.versions:
                 raise InputError(f"A worker has {versions}, not {self.versions}. Install the same versions everywhere.")

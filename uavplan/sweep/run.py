@@ -45,7 +45,8 @@ def run_sweep(cases: Sequence[Case], folder: Path, runner: Runner, progress: OnP
 
 
 def _planning(finished: int, total: int) -> Progress:
-    return Progress(f"Planning: {finished} of {total} cases done", finished / total)
+    state = f": {finished} of {total} cases done" if finished else f" {total} cases (a first run compiles the solver)"
+    return Progress(f"Planning{state}", finished / total)
 
 
 def _failure(error: BaseException) -> Outcome:
