@@ -41,7 +41,7 @@ def test_a_mission_under_way_counts_what_further_visits_add():
 
 
 def test_a_table_weighs_exactly_the_listed_sets():
-    reward = table(("A", "1", "3"), ("A", "5 2", 7.5), ("B", [3], -1))
+    reward = table(("A", "1", "3"), ("A", "5 2", "7,5"), ("B", [3], -1))
     times = [(0,), (59.9,), (60,), (60, 240), (60, 300), (0, 240)]
     assert [reward(1, at) for at in times] == [3, 3, 0, 7.5, 0, 0]
     assert reward(2, (130,)) == -1
@@ -54,7 +54,7 @@ def test_a_table_weighs_exactly_the_listed_sets():
         (("A", "0", 1), "whole numbers from 1"),
         (("A", "2.5", 1), "whole numbers from 1"),
         (("A", "2,5", 1), "with spaces between"),
-        (("A", "1", "1,5"), 'the weight is "1,5"'),
+        (("A", "1", "1,500"), 'the weight is "1,500"'),
         (("A", "1", "nan"), 'the weight is "nan"'),
         (("A", "1"), 'no "weight"'),
         (("B", "1 2", 1), 'max_visits of "B" is 1'),

@@ -113,12 +113,12 @@ def _cells(row: object) -> tuple[str, tuple[int, ...], float]:
     words = list(map(str, slots)) if isinstance(slots, list | tuple) else re.split(r"[,;]?\s+|;", str(slots).strip())
     if not words or not all(re.fullmatch(r"0*[1-9][0-9]{0,8}", word) for word in words):
         raise InputError(f'the slots are "{slots}". Give whole numbers from 1 with spaces between, such as "2 5".')
-    try:
-        number = float(str(weight))
+    try:  # a comma before three digits could also part thousands
+        number = float(re.sub(r",(?!\d{3}$)", ".", str(weight).strip()))
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        raise InputError(f'the weight is "{weight}". Give a number, such as 2.5.')
+        raise InputError(f'the weight is "{weight}". Give a plain number, such as 2.5 or 1200.')
     return str(name).strip(), tuple(sorted(map(int, words))), number
 
 

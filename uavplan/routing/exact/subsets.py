@@ -78,7 +78,7 @@ class _Stops:
     def __init__(self, problem: Problem, reach: Reach) -> None:
         self.problem, self.sensor_count = problem, len(reach.sensors)
         self.required = sum(1 << k for k, sensor in enumerate(reach.sensors) if problem.required[sensor])
-        sites = [(node, *[0] * (len(STOP) - 1)) for node in (0, problem.end)]
+        sites = [(node, *[0] * (len(STOP.descr) - 1)) for node in (0, problem.end)]
         self.stops: Records = np.array([*sites, *self._sensor_stops(reach)], dtype=STOP)
         if len(self.stops) > MOST_STOPS:
             raise UnfinishedError(too_large=True)
