@@ -2,10 +2,11 @@
 
 from functools import cache
 
+import numpy as np
 import pytest
 from routing import naive
 
-from uavplan import InfeasibleError, solve
+from uavplan import InfeasibleError, Problem, solve
 
 SOLVERS = ("lagrangian", "search", "exact")
 SEEDS = range(1000, 1040)
@@ -38,6 +39,15 @@ def test_with_no_sensor_in_reach_the_schedule_is_empty(solver):
     problem = naive.tiny_problem(0, having=["out_of_reach"], without=["required", "min_sensors"])
     schedule = solve(problem, solver, iterations=1)
     assert (schedule.routes, schedule.reward) == ([], 0)
+
+
+def test_a_bound_allows_for_flying_between_hover_points_in_place_of_a_dearer_hover():
+    """Hovering uses the battery up in 10 s. Flying to the other point waits for the refill at half the power."""
+    legs = np.array([[0, 0, 0], [0, 0, 10], [0, 10, 0]])
+    keys = {"max_visits": 3, "fill_time": 10, "hover_power": 1, "energy_budget": 10, "serves": [0, 1, 1]}
+    problem = Problem(legs, 1, travel_energy=legs / 2, **keys)
+    assert solve(problem, "exact").reward == pytest.approx(3)
+    assert solve(problem, "lagrangian", iterations=50).upper_bound >= 3 - 1e-6
 
 
 def test_the_checker_catches_what_it_should():
