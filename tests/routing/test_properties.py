@@ -47,7 +47,7 @@ def test_a_bound_allows_for_flying_between_hover_points_in_place_of_a_dearer_hov
     keys = {"max_visits": 3, "fill_time": 10, "hover_power": 1, "energy_budget": 10, "serves": [0, 1, 1]}
     problem = Problem(legs, 1, travel_energy=legs / 2, **keys)
     assert solve(problem, "exact").reward == pytest.approx(3)
-    assert solve(problem, "lagrangian", iterations=50).upper_bound >= 3 - 1e-6
+    assert solve(problem.for_bound(), "exact").reward >= 3 - 1e-6
 
 
 def test_the_checker_catches_what_it_should():
