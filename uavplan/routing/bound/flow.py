@@ -14,7 +14,7 @@ from uavplan.routing.bound.estimate import Estimate, Work
 from uavplan.routing.bound.legs import Legs
 from uavplan.routing.bound.linear import LinearProgram
 from uavplan.routing.bound.reach import Flags, Ints, Reach
-from uavplan.routing.bound.separation import CREEP, starved_groups
+from uavplan.routing.bound.separation import CREEP, Separator
 from uavplan.routing.problem import Floats
 from uavplan.routing.schedule import Prices
 
@@ -63,7 +63,10 @@ class Flow:
         self._least = np.append(self._least, np.zeros(size + 4))
         self._most = np.append(self._most, np.full(size + 4, math.inf))
         self.tails = self.heads = np.zeros(0, np.int64)
+        self._separator = Separator(legs.longest, _OVERLAP)
         self._left_out = legs.most_flown > 0
+        self._lower: Floats
+        self._upper: Floats
         self._held = np.arange(len(self._gains))
         self.restrict([])
         self._add_legs(self._cheapest(legs.time, _FIRST_LEGS, self._left_out))
@@ -232,7 +235,7 @@ class Flow:
         tails = np.concatenate([self.tails, self.heads, np.zeros(len(fed), np.int64)])
         heads = np.concatenate([self.heads, self.tails, self.visits])
         capacities = np.concatenate([flows / 2 + CREEP, flows / 2 + CREEP, fed])
-        return starved_groups(tails, heads, capacities, demands - _CUT_MARGIN, _OVERLAP)
+        return self._separator.starved(tails, heads, capacities, demands - _CUT_MARGIN)
 
     def _starved_pairs(self, flows: Floats, firsts: Floats) -> tuple[Ints, Flags]:
         """The simplest cuts: the two ends of a leg that is flown too often for their visits."""

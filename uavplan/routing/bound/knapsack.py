@@ -27,10 +27,11 @@ def knapsack_bound(reach: Reach) -> Estimate:
     if min(by_time, by_energy) == -math.inf:
         return best
     if by_time <= by_energy:
-        multipliers, charges = Prices(deadline=time_price * problem.vehicles), time_price * times
+        multipliers, price, costs = Prices(deadline=time_price * problem.vehicles), time_price, times
     else:
-        multipliers, charges = Prices(energy=energy_price * reach.sortie_count), energy_price * energies
-    sensor_prices = np.maximum(0.0, reach.ceiling - np.concatenate([[0.0], charges]))
+        multipliers, price, costs = Prices(energy=energy_price * reach.sortie_count), energy_price, energies
+    charges = np.append(0.0, price * costs) if price else 0.0
+    sensor_prices = np.maximum(0.0, reach.ceiling - charges)
     return Estimate(min(by_time, by_energy, _decayed_bound(reach, times, time_budget)), multipliers, sensor_prices)
 
 

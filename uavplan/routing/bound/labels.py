@@ -21,7 +21,7 @@ RUNNING, DONE, OVERFLOWED = 0, 1, 2
 _STRIDE = 8
 _LOOK_BACK = 256
 # The kernels allocate nothing, and counting references to a tuple's arrays at every call would be most of the work.
-_kernel = njit(cache=True, nogil=True, _nrt=False)
+_kernel = njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
 
 
 class Grid(NamedTuple):
@@ -71,7 +71,7 @@ class Terms(NamedTuple):
 
 
 class Labels(NamedTuple):
-    """A row of labels for each stop, and the state of the pass that fills them.
+    """A row of labels for each stop, `filled` long, and the state of the pass that fills them.
 
     `profit` includes the visit's own gain and `arriving` does not. `peak` is the greatest profit in the row so far.
     `richest[table_start[stop] + mask]` is the greatest `arriving` of the labels that remember no more than `mask`.
@@ -79,7 +79,7 @@ class Labels(NamedTuple):
     labels before its `cursor`.
     """
 
-    count: Ints
+    filled: Ints
     time: Floats
     profit: Floats
     arriving: Floats
@@ -108,33 +108,33 @@ class Offers(NamedTuple):
 
 @_kernel
 def advance(
-    grid: Grid, memories: Memories, terms: Terms, labels: Labels, offers: Offers, slot: int, effort_limit: int
+    grid: Grid, memories: Memories, terms: Terms, labels: Labels, offers: Offers, cell: int, effort_limit: int
 ) -> tuple[int, int, int]:
-    """Fill whole slots from `slot` until the effort passes its limit. Returns the status, next slot and effort."""
-    waits = grid.slot_rewards.shape[1] > 0
-    effort = 0
+    """Fill the cells from `cell`, slot by slot, until the effort passes its limit.
+
+    Returns the status, the next cell and the effort.
+    """
+    stops, waits = len(grid.sensor), grid.slot_rewards.shape[1] > 0
+    effort, idle = 0, 0
     while effort < effort_limit:
+        slot, stop = divmod(cell, stops)
+        cell += 1
         last = slot >= grid.slot_count - 1
+        # A leg shorter than a slot is pulled late, so go on until none is left, or only legs of endless cycles.
+        if idle >= stops or slot > grid.slot_count + grid.most_legs:
+            return DONE, cell, effort
         until = math.inf if last else (slot + 1) * grid.slot
-        added = 0
-        for stop in range(1, len(grid.sensor)):
-            if grid.opens[stop] >= until:
-                continue
-            before = labels.count[stop]
+        before = labels.filled[stop]
+        if grid.opens[stop] < until:
             count, tried = _pull(grid, memories, terms, labels, offers, stop, until)
             if count < 0 or (1 + waits) * before + count > labels.time.shape[1]:
-                return OVERFLOWED, slot, effort
-            if waits and 0 < slot < grid.slot_count:
+                return OVERFLOWED, cell, effort
+            if waits and stop > 0 and 0 < slot < grid.slot_count:
                 tried += _wait(grid, labels, terms.stop_prices[stop], stop, slot)
             _sort(offers, count)
-            tried += _settle(grid, terms, labels, offers, stop, count, slot)
-            effort += tried + 16 * count
-            added += labels.count[stop] - before
-        slot += 1
-        # A leg shorter than a slot is pulled late, so go on until none is left, or only legs of endless cycles.
-        if last and (added == 0 or slot > grid.slot_count + grid.most_legs):
-            return DONE, slot, effort
-    return RUNNING, slot, effort
+            effort += tried + 16 * count + _settle(grid, terms, labels, offers, stop, count, slot)
+        idle = idle + 1 if last and labels.filled[stop] == before else 0
+    return RUNNING, cell, effort
 
 
 @_kernel
@@ -151,7 +151,7 @@ def _pull(
     count, effort = 0, 0
     for arc in range(grid.first_arc[stop], terms.arc_ends[stop]):
         origin, step = grid.origin[arc], grid.step[arc]
-        label, end = labels.cursor[arc], labels.count[origin]
+        label, end = labels.cursor[arc], labels.filled[origin]
         effort += 2
         if label == end or labels.time[origin, label] + step >= until:
             continue
@@ -253,7 +253,7 @@ def _settle(grid: Grid, terms: Terms, labels: Labels, offers: Offers, stop: int,
 @_kernel
 def _is_beaten(labels: Labels, stop: int, time: float, arriving: float, mask: int) -> bool:
     """Whether a recent label beats an offer that came too late for `richest` to judge it."""
-    for label in range(labels.count[stop] - 1, max(-1, labels.count[stop] - _LOOK_BACK), -1):
+    for label in range(labels.filled[stop] - 1, max(-1, labels.filled[stop] - _LOOK_BACK), -1):
         as_good = labels.arriving[stop, label] >= arriving and labels.time[stop, label] <= time
         if as_good and not labels.mask[stop, label] & ~mask:
             return True
@@ -285,7 +285,7 @@ def _record(richest: Floats, table: int, all_bits: int, mask: int, arriving: flo
 def _wait(grid: Grid, labels: Labels, price: float, stop: int, slot: int) -> int:
     """Where the reward has just risen, let the best earlier arrivals start now. Returns the effort."""
     reward, before = grid.slot_rewards[grid.sensor[stop], slot], grid.slot_rewards[grid.sensor[stop], slot - 1]
-    now, count = slot * grid.slot, labels.count[stop]
+    now, count = slot * grid.slot, labels.filled[stop]
     if reward <= before or now > grid.closes[stop]:
         return 0
     gain = max(reward - price, 0.0) if grid.may_pass[stop] else reward - price
@@ -301,8 +301,8 @@ def _append(
     labels: Labels, stop: int, time: float, arriving: float, gain: float, mask: int, arc: int, parent: int
 ) -> None:
     """Add a label. `arc` is inverted bit by bit for the copy of one that waits."""
-    label = labels.count[stop]
-    labels.count[stop] = label + 1
+    label = labels.filled[stop]
+    labels.filled[stop] = label + 1
     labels.time[stop, label], labels.arriving[stop, label] = time, arriving
     labels.profit[stop, label] = arriving + gain
     labels.peak[stop, label] = max(arriving + gain, labels.peak[stop, label - 1] if label else -math.inf)
@@ -317,7 +317,7 @@ def richest_by(labels: Labels, last_starts: Floats, profits: Floats, chosen: Int
     """For each stop, write the greatest profit of a label that starts by `last_starts`, and that label."""
     for stop in range(len(last_starts)):
         profits[stop], chosen[stop] = -math.inf, -1
-        for label in range(labels.count[stop] - 1, -1, -1):
+        for label in range(labels.filled[stop] - 1, -1, -1):
             if labels.peak[stop, label] <= profits[stop]:
                 break
             if labels.profit[stop, label] > profits[stop] and labels.time[stop, label] <= last_starts[stop]:

@@ -2,7 +2,7 @@
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from uavplan.routing.bound.estimate import Work
@@ -12,6 +12,13 @@ from uavplan.routing.problem import Floats
 _STRETCH_S = 0.015
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
 _DEVEX = 1
+_OPTIONS: dict[str, int | str] = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_scale_strategy": 0,  # the programs come scaled
+    "simplex_dual_edge_weight_strategy": _DEVEX,
+}
 
 
 class LinearProgram:
@@ -19,8 +26,7 @@ class LinearProgram:
 
     def __init__(self) -> None:
         self._highs = highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "solver": "simplex", "simplex_scale_strategy": 0}
-        for name, setting in (options | {"simplex_dual_edge_weight_strategy": _DEVEX}).items():
+        for name, setting in _OPTIONS.items():
             self._highs.setOptionValue(name, setting)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         self.values = self.prices = self.activities = np.zeros(0)
@@ -66,7 +72,7 @@ class LinearProgram:
         while status == highspy.HighsModelStatus.kIterationLimit and pivots_left > 0:
             highs.run()
             status = highs.getModelStatus()
-            pivots = max(1, highs.getInfoValue("simplex_iteration_count")[1])
+            pivots = max(1, int(highs.getInfoValue("simplex_iteration_count")[1]))
             pivots_left -= pivots
             yield (pivots + 15) * pivot_s
         if status != highspy.HighsModelStatus.kOptimal:
@@ -81,5 +87,5 @@ def _each(given: ArrayLike, count: int) -> Floats:
     return np.full(count, given, dtype=float)
 
 
-def _entries(matrix: sparse.csr_array | sparse.csc_array) -> tuple[int, ArrayLike, ArrayLike, ArrayLike]:
+def _entries(matrix: sparse.csr_array | sparse.csc_array) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
     return matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data

@@ -10,7 +10,7 @@ from uavplan.routing.bound.linear import LinearProgram
 from uavplan.routing.bound.network import Network
 from uavplan.routing.bound.pricing import Path, Tariff
 from uavplan.routing.bound.reach import Flags, Ints
-from uavplan.routing.bound.separation import CREEP, starved_groups
+from uavplan.routing.bound.separation import CREEP, Separator
 from uavplan.routing.problem import Floats
 
 _CUT_MARGIN = 0.05
@@ -44,6 +44,7 @@ class Master:
         self._groups, self._keys = np.zeros((0, self.size), np.bool_), np.zeros(0, np.int64)
         self._near = network.steps <= np.sort(network.steps, axis=1)[:, :_NEAR].max(axis=1, keepdims=True)
         self._near |= self._near.T
+        self._separator = Separator(np.nan_to_num(network.steps, posinf=0.0), _KEYS_PER_GROUP)
         self.value, self.held_back = math.inf, True
         self._blend: list[tuple[Path, float]] = []
         self._start_program()
@@ -136,7 +137,7 @@ class Master:
         flows += CREEP * self._near
         tails, heads = np.nonzero(flows)
         demands = np.where(self._network.reach.paid_visits == 1, visits, 0.0)
-        return starved_groups(tails, heads, flows[tails, heads], demands - _CUT_MARGIN, _KEYS_PER_GROUP)
+        return self._separator.starved(tails, heads, flows[tails, heads], demands - _CUT_MARGIN)
 
     def rebuild(self, prices: Floats, allowed: Flags, keys: Ints, groups: Flags) -> Work[Floats]:
         """Keep the `allowed` paths, and replace the cuts that have no price. Returns `prices` for the new rows."""

@@ -10,7 +10,7 @@ from uavplan.routing.bound.reach import Flags, Reach, widened
 from uavplan.routing.bound.sampling import Profile
 from uavplan.routing.problem import Floats
 
-MAX_ARCS = 500_000
+_MAX_ARCS = 400_000
 _MAX_LAYERS = 8
 _LEAST_SLOTS, _MOST_SLOTS = 60, 600
 
@@ -37,27 +37,54 @@ class Network:
             self.copies, self.ends = reach.sortie_count, np.array([reach.energy.limit])
             self.load_limits = np.array([problem.vehicles * (reach.time.limit + problem.swap)])
             time[0] += problem.swap
-            self._lay_out(energy, time, usable)
-            return
-        self.copies, self.ends = problem.vehicles, self._landing_times(time)
-        layers_tell = self.ends[0] < self.ends[-1] and problem.sorties <= min(_MAX_LAYERS, MAX_ARCS / usable.size)
-        if problem.sorties > 1 and not layers_tell:
-            self.ends = self.ends[-1:]
-            time, energy, usable = _with_swaps(reach, time, energy, usable)
-        self.load_limits = np.full(len(self.ends), reach.sortie_count * reach.energy.limit / len(self.ends))
-        self._lay_out(time, energy, usable)
+        else:
+            self.copies, self.ends = problem.vehicles, self._landing_times(time)
+            fits = problem.sorties <= min(_MAX_LAYERS, _MAX_ARCS / usable.size)
+            if problem.sorties > 1 and not (fits and self.ends[0] < self.ends[-1]):
+                self.ends = self.ends[-1:]
+                time, energy, usable = _with_swaps(reach, time, energy, usable)
+            self.load_limits = np.full(len(self.ends), reach.sortie_count * reach.energy.limit / len(self.ends))
+        steps, self._loads = (energy, time) if self.by_energy else (time, energy)
+        self.steps = np.where(usable, steps, math.inf)
+        self.most_legs = self._most_legs()
 
-    @classmethod
-    def build(cls, reach: Reach, profiles: list[Profile] | None) -> Work["Network"]:
-        """The network, with `profiles` in place of the reward formula if they are given."""
-        network = cls(reach)
-        yield 1e-3 + 2e-7 * len(network.target)
+        # Stop `k * reach.size + n` is node `n` of layer `k`. Its base is the landing of the layer before.
+        self.layer = np.repeat(np.arange(len(self.ends)), reach.size)
+        self._sensor = np.tile(np.arange(reach.size), len(self.ends))
+        self.exit_loads = self._loads[self._sensor, 0]
+        self.last_starts = self.ends[self.layer] - self.steps[self._sensor, 0]
+
+    def lay_out(self, profiles: list[Profile] | None) -> Work[None]:
+        """Set the arcs, `grid` and `hasty_grid`. `profiles`, if given, take the place of the reward formula."""
+        reach, sensor = self.reach, self._sensor
+        self._list_arcs()
+        yield 1e-3 + 1e-7 * len(self.target)
+        opens, closes = self._windows()
+        swaps = reach.problem.swap * ((self.tails == 0) & (self.arc_layer > 0))
+        hasty_count = self._slot_count()
+        count = min(4 * hasty_count, _MOST_SLOTS)  # a full pass has many labels, and short slots leave fewer to sort
+        slot = float(self.ends[-1] / count)
+        rewards = np.zeros((reach.size, 0))
         if profiles is not None:
-            grid = network.grid
-            rewards = np.array([profile.by_slot(grid.slot, grid.slot_count) for profile in profiles]) / reach.scale
-            network.grid = network.hasty_grid = grid._replace(slot_rewards=rewards)
-            yield 5e-8 * rewards.size
-        return network
+            rewards = np.array([profile.by_slot(slot, count) for profile in profiles]) / reach.scale
+        self.grid = self.hasty_grid = Grid(
+            sensor=sensor,
+            opens=opens,
+            closes=closes,
+            value=reach.value[sensor] / reach.scale,
+            decay_rate=reach.decay_rate[sensor],
+            may_pass=reach.max_visits[sensor] > 1,
+            first_arc=np.searchsorted(self.target, np.arange(len(sensor) + 1)),
+            origin=self.arc_layer * reach.size + self.tails,
+            step=self.steps[self.tails, self.heads] + swaps,
+            slot_rewards=rewards,
+            slot=slot,
+            slot_count=count,
+            most_legs=self.most_legs,
+        )
+        if profiles is None:
+            self.hasty_grid = self.grid._replace(slot=float(self.ends[-1] / hasty_count), slot_count=hasty_count)
+        yield 3e-8 * (len(self.target) + rewards.size)
 
     def _landing_times(self, time: Floats) -> Floats:
         """For each sortie of a vehicle, a time by which it has landed in some best relaxed plan.
@@ -73,51 +100,31 @@ class Network:
         flown = np.arange(1, problem.sorties + 1) * (airborne + problem.swap) - problem.swap
         return np.minimum(reach.time.limit, widened(problem.opens[reach.nodes].max() + flown))
 
-    def _lay_out(self, steps: Floats, loads: Floats, usable: Flags) -> None:
-        """Stop `k * size + n` is node `n` of layer `k`. Its base is the landing of the layer before."""
-        reach, size, layers = self.reach, self.reach.size, len(self.ends)
-        self.steps = np.where(usable, steps, math.inf)
-        self.layer = np.repeat(np.arange(layers), size)
-        sensor = np.tile(np.arange(size), layers)
-        tails, heads = np.nonzero(usable)
-        layer = np.repeat(np.arange(layers), len(tails))
-        tails, heads = np.tile(tails, layers), np.tile(heads, layers)
-        origin, target = layer * size + tails, (layer + (heads == 0)) * size + heads
-        step = steps[tails, heads] + reach.problem.swap * ((tails == 0) & (layer > 0))
-        order = np.lexsort((np.where(tails == 0, -1.0, step), target))[: (target < len(sensor)).sum()]
-        self.tails, self.heads, self.target = tails[order], heads[order], target[order]
-        self.arc_layer, self.arc_loads = layer[order], loads[self.tails, self.heads]
-        self.exit_loads = loads[sensor, 0]
-        self.last_starts = self.ends[self.layer] - self.steps[sensor, 0]
+    def _list_arcs(self) -> None:
+        """In the order of the stops that they lead to: first the launch, and then the shortest first."""
+        size, layers = self.reach.size, len(self.ends)
+        in_turn = np.roll(np.arange(size), -1)  # the landing is the first stop of the next layer
+        inward = self.steps.T[in_turn]
+        inward[np.isfinite(inward[:, 0]), 0] = -1.0
+        by_length = np.argsort(inward, axis=1)
+        rows, ranks = np.nonzero(np.arange(size) < np.isfinite(inward).sum(axis=1, keepdims=True))
+        count = layers * len(rows) - (rows == size - 1).sum()
+        self.tails = np.tile(by_length[rows, ranks], layers)[:count]
+        self.heads = np.tile(in_turn[rows], layers)[:count]
+        self.arc_layer = np.repeat(np.arange(layers), len(rows))[:count]
+        self.target = (self.arc_layer + (self.heads == 0)) * size + self.heads
+        self.arc_loads = self._loads[self.tails, self.heads]
 
+    def _windows(self) -> tuple[Floats, Floats]:
+        """From when and until when each stop can start, on the clock."""
+        reach, sensor = self.reach, self._sensor
         clock = reach.energy if self.by_energy else reach.time
         closes = self.ends[self.layer] - clock.after[reach.nodes][sensor]
-        closes[::size] = np.roll(self.ends, 1)
         opens = np.zeros(len(sensor))
         if not self.by_energy:
-            opens = reach.problem.opens[reach.nodes][sensor]
-            closes = np.where(sensor > 0, np.minimum(closes, reach.latest[sensor]), closes)
-        self.most_legs = self._most_legs()
-        slot_count = self._slot_count()
-        grid = Grid(
-            sensor=sensor,
-            opens=opens,
-            closes=closes,
-            value=reach.value[sensor] / reach.scale,
-            decay_rate=reach.decay_rate[sensor],
-            may_pass=reach.max_visits[sensor] > 1,
-            first_arc=np.searchsorted(self.target, np.arange(len(sensor) + 1)),
-            origin=origin[order],
-            step=step[order],
-            slot_rewards=np.zeros((size, 0)),
-            slot=float(self.ends[-1] / slot_count),
-            slot_count=slot_count,
-            most_legs=self.most_legs,
-        )
-        # Short slots leave fewer labels to sort at a time, which pays where there are many.
-        fine_count = min(4 * slot_count, _MOST_SLOTS)
-        self.grid = grid._replace(slot=float(self.ends[-1] / fine_count), slot_count=fine_count)
-        self.hasty_grid = grid
+            opens, closes = reach.problem.opens[reach.nodes][sensor], np.minimum(closes, reach.latest[sensor])
+        closes[:: reach.size] = np.roll(self.ends, 1)
+        return opens, closes
 
     def _most_legs(self) -> int:
         """No plan has more legs on one path."""

@@ -44,9 +44,11 @@ class PathBound(Method):
 
     def run(self) -> Work[None]:
         """Work until the best prices are found and no cycle or cut is left to add, or the labels have no room."""
-        self._network = network = yield from Network.build(self._reach, self._profiles)
+        self._network = network = Network(self._reach)
+        yield 1e-3 + 5e-8 * self._reach.size**2
         if not 0 < network.ends[-1] < math.inf:
             return
+        yield from network.lay_out(self._profiles)
         self._pricer, self._master = Pricer(network), Master(network)
         self._haste = Haste(_FIRST_SLACK, _FIRST_BEAM, max(_LEAST_BREADTH, _FIRST_ARCS / len(network.layer)))
         self._centre = self._master.first_prices(self.estimate.sensor_prices / self._scale)

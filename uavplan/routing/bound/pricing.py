@@ -19,7 +19,6 @@ _LABELS = 16_000_000
 _LABELS_PER_STOP = 200_000
 _OFFERS = 100_000
 _FIRST_MEMORY = 4
-_CAREFUL_BEAM = 2.0
 _EFFORT_S = 2.4e-9
 _STRETCH_EFFORT = 4_000_000
 
@@ -75,9 +74,12 @@ class Pricer:
                 if math.isfinite(round_trips[sensor, other]):
                     self._remember(sensor, int(other))
         shape = (stops, min(_LABELS // stops, _LABELS_PER_STOP))
-        self._rows = [_sparingly_mapped(shape, kind) for kind in [np.float64] * 4 + [np.int32] * 3]
+        self._rows = {name: _sparingly_mapped(shape, np.float64) for name in ("time", "profit", "arriving", "peak")}
+        self._rows |= {name: _sparingly_mapped(shape, np.int32) for name in ("mask", "arc", "parent")}
+        time, arriving = np.empty((2, _OFFERS))
+        mask, arc, parent, order = np.empty((4, _OFFERS), np.int32)
         carry = np.empty((2, 1 << (MEMORY_BITS + 1) // 2), np.int32)
-        self._offers = Offers(*np.empty((2, _OFFERS)), *np.empty((4, _OFFERS), np.int32), carry=carry)
+        self._offers = Offers(time, arriving, mask, arc, parent, order, carry)
         self._trail = np.empty(_OFFERS, np.int64), np.empty(_OFFERS)
 
     def _remember(self, sensor: int, other: int) -> None:
@@ -116,7 +118,7 @@ class Pricer:
     def search(self, tariff: Tariff, haste: Haste) -> Work[bool]:
         """Label the grid, and say whether the labels had room."""
         network = self.network
-        grid = network.hasty_grid if haste.beam < _CAREFUL_BEAM else network.grid
+        grid = network.hasty_grid if math.isfinite(haste.beam) else network.grid
         self._stop_prices = tariff.nodes[grid.sensor]
         self._exit_prices = tariff.loads[network.layer] * network.exit_loads
         arc_prices = tariff.steps[network.tails, network.heads] + tariff.loads[network.arc_layer] * network.arc_loads
@@ -125,10 +127,10 @@ class Pricer:
         terms = Terms(self._stop_prices, arc_prices, haste.slack, haste.beam, arc_ends)
         self._labels = labels = self._launch()
         yield 2e-4 + 8e-9 * len(arc_prices) + 5e-10 * len(labels.richest)
-        status, slot = kernels.RUNNING, 0
+        status, cell = kernels.RUNNING, 0
         while status == kernels.RUNNING:
-            status, slot, effort = kernels.advance(
-                grid, self.memories, terms, labels, self._offers, slot, _STRETCH_EFFORT
+            status, cell, effort = kernels.advance(
+                grid, self.memories, terms, labels, self._offers, cell, _STRETCH_EFFORT
             )
             yield effort * _EFFORT_S
         return status == kernels.DONE
@@ -137,11 +139,9 @@ class Pricer:
         grid = self.network.grid
         stops = len(grid.sensor)
         table_start = np.concatenate([[0], np.cumsum(1 << self.memories.sizes[grid.sensor])])
-        for row in self._rows:
-            row[0, 0] = 0
         return Labels(
-            (np.arange(stops) == 0).astype(np.int64),
-            *self._rows,
+            **self._rows,
+            filled=(np.arange(stops) == 0).astype(np.int64),  # the first launch, whose entries are all zero
             richest=np.full(table_start[-1], -math.inf),
             table_start=table_start,
             ordered_from=np.zeros(stops, np.int64),
@@ -169,7 +169,7 @@ class Pricer:
             arcs, gains = (trail[:length][::-1] for trail in self._trail)
             stops = network.target[arcs]
             paid = (network.heads[arcs] > 0) & ((gains > 0) | ~network.grid.may_pass[stops])
-            loads = np.bincount(network.arc_layer[arcs], network.arc_loads[arcs], len(network.ends))
+            loads = np.bincount(network.arc_layer[arcs], network.arc_loads[arcs], len(network.ends)).astype(float)
             loads[network.layer[stop]] += network.exit_loads[stop]
             reward = float((gains + self._stop_prices[stops])[paid].sum())
             paths.append(Path(np.append(0, network.heads[arcs]), np.append(False, paid), reward, loads))
@@ -177,6 +177,6 @@ class Pricer:
 
 
 def _sparingly_mapped(shape: tuple[int, int], kind: DTypeLike) -> NDArray:
-    """An array that takes memory only where it is written. Numpy's huge pages would fill out every short row."""
+    """Zeros that take memory only where written. Numpy's huge pages would fill out every short row."""
     pages = mmap.mmap(-1, math.prod(shape) * np.dtype(kind).itemsize, access=mmap.ACCESS_COPY)
     return np.frombuffer(pages, kind).reshape(shape)

@@ -12,16 +12,16 @@ from uavplan.routing.bound.estimate import Estimate, Method, Work
 from uavplan.routing.bound.knapsack import knapsack_bound
 from uavplan.routing.bound.paths import PathBound
 from uavplan.routing.bound.reach import Reach
-from uavplan.routing.bound.separation import starved_groups
+from uavplan.routing.bound.separation import Separator
 from uavplan.routing.problem import Problem
 from uavplan.routing.schedule import Prices, Schedule
 
 #: The most sensors in reach for the bound from the grid, and for that from the flow of legs.
-MOST_FOR_GRID, MOST_FOR_FLOW = 600, 1500
+MOST_FOR_GRID, MOST_FOR_FLOW = 600, 1200
 #: A bound within this share of the best reward counts as reached.
 CLOSED_GAP = 5e-10
 _STEP_S = 0.04
-_FIRST_LAG, _HOPELESS_LAG = 1.3, 5.0
+_FIRST_LAG, _HOPELESS_LAG = 1.7, 5.0
 _FAIR_TRIAL_S = 0.3
 _ROUNDING = 1e-11
 
@@ -31,7 +31,7 @@ def compile_kernels() -> None:
     reach = Reach(Problem(np.ones((3, 3)), 1.0, 2.0))
     for _ in PathBound(reach, knapsack_bound(reach), None).run():
         pass
-    starved_groups(np.array([0]), np.array([1]), np.ones(1), np.ones(2), 1)
+    Separator(np.ones((2, 2)), 1).starved(np.array([0]), np.array([1]), np.ones(1), np.ones(2))
 
 
 @dataclass
@@ -65,8 +65,10 @@ class Relaxation:
     def __init__(self, problem: Problem) -> None:
         self._reach = reach = Reach(problem.for_bound())
         self._sampled = reach.problem.reward is not None
+        self._timed = reach.depends_on_time
         self._unit = _reward_unit(reach)
         self._reached = -math.inf
+        self._floor = -math.inf if self._sampled else 0.0  # no plan counts for less, so a lower bound leaves none
         self._runners: list[_Runner] = []
         self._setting_up: Work[None] | None = self._set_up()
         self.upper_bound = math.inf
@@ -85,6 +87,7 @@ class Relaxation:
         reach, profiles = self._reach, None
         if self._sampled:
             profiles = yield from sampling.sample(reach)
+            self._floor = sum(min(0.0, float(profile.heights.min())) for profile in profiles)
             self._start = knapsack_bound(reach)
             self._accept(self._start)
         methods: list[Method] = []
@@ -115,14 +118,17 @@ class Relaxation:
     def _target(self) -> float:
         """A bound this low leaves no better plan, or no plan at all."""
         if self._reached == -math.inf:
-            return -math.inf if self._sampled else -1e-6 * self._reach.scale
+            return self._floor - 1e-5 * self._reach.scale
         return self._reached + max(0.9999 * self._unit, CLOSED_GAP * abs(self._reached))
 
     def _lag(self, runner: _Runner) -> float:
-        """How many times the gap of a method is that of the lowest bound."""
+        """How many times the gap of a method is that of the lowest bound.
+
+        Until it has a bound, the grid is expected to lead where time matters, and the flow of legs elsewhere.
+        """
         own, lowest = runner.method.estimate.bound, self._lowest
         if math.isinf(own) or math.isinf(lowest):
-            return _FIRST_LAG
+            return _FIRST_LAG if isinstance(runner.method, PathBound) != self._timed else 1 / _FIRST_LAG
         gap = max(min(lowest - self._reached, 0.1 * abs(lowest)), 1e-3 * self._reach.scale)
         return 1 + (own - lowest) / gap
 
@@ -147,15 +153,15 @@ class Relaxation:
         self._lowest, self.multipliers = estimate.bound, estimate.multipliers
         self.sensor_prices = np.zeros(self._reach.problem.size)
         self.sensor_prices[self._reach.nodes] = estimate.sensor_prices
-        bound = estimate.bound
-        if bound == -math.inf or (not self._sampled and bound < -1e-7 * self._reach.scale):
+        bound = float(estimate.bound)
+        if bound == -math.inf or bound < self._floor - 1e-6 * self._reach.scale:
             self.upper_bound, self.finished = -math.inf, True
             return
         if self._unit:
             bound = math.floor(bound / self._unit + 1e-5) * self._unit
         if not (self._unit and (self._reach.value % 1 == 0).all()):
             bound += _ROUNDING * abs(bound)
-        self.upper_bound = min(self.upper_bound, bound if self._sampled else max(bound, 0.0))
+        self.upper_bound = min(self.upper_bound, max(bound, self._floor))
 
     def _check_finished(self) -> None:
         if self.note and self._reached > self.upper_bound + CLOSED_GAP * abs(self._reached):

@@ -22,7 +22,7 @@ class Profile(NamedTuple):
 
     def by_slot(self, length: float, count: int) -> Floats:
         """The most that a visit earns in each slot, edges included."""
-        edges = np.arange(count + 1) * length
+        edges = np.linspace(0.0, count * length, count + 1)
         firsts = np.searchsorted(widened(self.times[1:-1]), edges[:-1])
         lasts = np.searchsorted(self.times[1:-1], widened(edges[1:]), side="right")
         ranges = np.column_stack([firsts, lasts + 1]).ravel()

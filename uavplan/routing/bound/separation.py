@@ -2,6 +2,7 @@
 
 import numpy as np
 from numba import njit
+from scipy.cluster.hierarchy import linkage
 
 from uavplan.routing.bound.reach import Flags, Ints
 from uavplan.routing.problem import Floats
@@ -10,16 +11,52 @@ from uavplan.routing.problem import Floats
 #: round it by calling at one more neighbour.
 CREEP = 0.002
 _EMPTY = 1e-7
+_KEYS_PER_CLUSTER, _CLUSTER_CUTS = 2, 30
 
 
-def starved_groups(
+class Separator:
+    """Tries the site's clusters at every scale, and the narrowest cut before each sensor.
+
+    `lengths` are those of the legs between the nodes, 0 for none; only the upper triangle is read. A sensor that is
+    behind `overlap` of the narrowest cuts already gets none of its own.
+    """
+
+    def __init__(self, lengths: Floats, overlap: int) -> None:
+        self._overlap = overlap
+        count = len(lengths) - 1
+        groups = np.eye(2 * count - 1, count + 1, 1, np.bool_)
+        if count > 1:
+            between = lengths[1:, 1:][np.triu_indices(count, 1)]
+            merges = linkage(np.where(between > 0, between, between.max()), "average")[:, :2].astype(int)
+            for row, parts in enumerate(merges, count):
+                groups[row] = groups[parts].any(axis=0)
+        self._clusters = groups[count:]
+
+    def starved(self, origins: Ints, targets: Ints, flows: Floats, demands: Floats) -> tuple[Ints, Flags, float]:
+        """Sensors that get less than their demand from the base (node 0), by arcs of capacity `flows`.
+
+        Returns those sensors, a row for each that flags a group around it that too little enters, and the effort.
+        """
+        keys, groups, effort = _behind_narrowest_cuts(origins, targets, flows, demands, self._overlap)
+        used = flows > CREEP
+        entering = self._clusters[:, targets[used]] > self._clusters[:, origins[used]]
+        rows, arcs = np.nonzero(entering)
+        entries = np.bincount(rows, flows[used][arcs], len(entering))
+        by_demand = np.argsort(-demands, kind="stable")
+        members = self._clusters[:, by_demand]
+        rows, ranks = np.nonzero(members & (members.cumsum(axis=1, dtype=np.int16) <= _KEYS_PER_CLUSTER))
+        shortfalls = demands[by_demand[ranks]] - entries[rows]
+        worst = np.argsort(-shortfalls, kind="stable")[: min(_CLUSTER_CUTS, (shortfalls > 0).sum())]
+        return (
+            np.append(keys, by_demand[ranks[worst]]),
+            np.concatenate([groups, self._clusters[rows[worst]]]),
+            effort + 5e-9 * (entering.size + members.size),
+        )
+
+
+def _behind_narrowest_cuts(
     origins: Ints, targets: Ints, flows: Floats, demands: Floats, overlap: int
 ) -> tuple[Ints, Flags, float]:
-    """Sensors that get less than their demand from the base (node 0), by arcs of capacity `flows`.
-
-    Returns those sensors, a row for each that flags the group behind its narrowest cut, and the effort. A sensor that
-    is in `overlap` groups already is passed over.
-    """
     size = len(demands)
     used = (flows > _EMPTY) & (origins != targets) & (targets != 0)
     tails = np.column_stack([origins[used], targets[used]]).ravel()  # arc 2k is real, and 2k + 1 its way back
