@@ -19,6 +19,7 @@ from uavplan.mission import Mission, Sensor
 from uavplan.zone import Zone
 
 CRS, MIDDLE, HALF_SIDE_M = "EPSG:32632", np.array([424_000.0, 5_205_000.0]), 2000.0
+CLEAR_DEGREES = 0.0003
 TO_DEGREES = pyproj.Transformer.from_crs(CRS, 4326, always_xy=True)
 
 
@@ -49,7 +50,10 @@ def write_hills(path: Path, cell_m: float = 10.0, cells: int = 900) -> Path:
 
 
 def mission_of(sensor_count: int, **keys: Any) -> Mission:
-    spots = degrees(np.random.default_rng(1).uniform(-HALF_SIDE_M, HALF_SIDE_M, (sensor_count, 2)))
+    """Sensors at random, all clear of the zones, so that each needs its legs."""
+    spots = degrees(np.random.default_rng(1).uniform(-HALF_SIDE_M, HALF_SIDE_M, (2 * sensor_count, 2)))
+    blocked = shapely.union_all([zone.area for zone in keys.get("zones", ())]).buffer(CLEAR_DEGREES)
+    spots = spots[~shapely.intersects_xy(blocked, *spots.T)][:sensor_count]
     sensors = [Sensor(id=str(number), lon=lon, lat=lat) for number, (lon, lat) in enumerate(spots)]
     lon, lat = degrees(np.zeros((1, 2)))[0]
     return Mission(sensors=sensors, base=(lat, lon), flight={"wind_mps": 5, "wind_from_deg": 240}, **keys)

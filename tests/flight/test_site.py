@@ -102,6 +102,8 @@ def test_a_sortie_that_waits_for_a_window_says_when_to_launch():
     plan = planned(mission([(1000, 0, {"opens_s": 600})]), [0])
     assert plan.sorties[0].launch_s == pytest.approx(600 - UP_S - LEG_1000_S)
     assert "sortie 1 at 7 min 53 s" in plan.notes[0]
+    by_the_clock = planned(mission([(1000, 0, {"opens_s": 600})], start="2026-06-01T09:00:00"), [0])
+    assert by_the_clock.notes[0] == "Launch on time: sortie 1 at 09:07:53."
 
 
 def test_a_mission_under_way_stays_on_its_clock():
@@ -118,6 +120,10 @@ def test_a_mission_under_way_stays_on_its_clock():
     assert (first.reward, again.reward) == pytest.approx((2**-1.12705, 1))
     assert reasons(plan) == {"s1": "already collected", "s2": "its window has closed"}
     assert site(made).problem.deadline == 1000
+
+
+def test_a_deadline_that_has_passed_is_named_as_it_was_given():
+    assert site(mission([(100, 0)], elapsed=600, deadline=500)).why_nothing_fits().endswith("is 8 min 20 s.")
 
 
 def test_a_revisit_does_not_count_twice_towards_min_sensors():

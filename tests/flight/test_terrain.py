@@ -116,7 +116,7 @@ def test_units_and_scales_are_applied(tmp_path, stored, changes):
 
 def test_only_the_window_of_the_site_is_read(tmp_path):
     terrain = write_terrain(tmp_path / "wide.tif", hills, cell=100, half_cells=200)
-    assert max(read_terrain(mission(SPOTS, terrain=terrain)).heights.shape) < 70
+    assert max(read_terrain(mission([*SPOTS, (90_000, 0)], terrain=terrain)).heights.shape) < 70
 
 
 def damaged(path):

@@ -4,11 +4,12 @@ import networkx as nx
 import numpy as np
 import pytest
 import shapely
-from flight.scenes import line, mission, place, planned, random_area, reasons, site, write_terrain, zone
+from flight.scenes import line, metres, mission, place, planned, random_area, reasons, site, write_terrain, zone
 
 from uavplan.errors import InfeasibleError, InputError
 from uavplan.flight import outlines
 from uavplan.flight.walls import Walls
+from uavplan.inputs.zones import read_zones
 
 WALL = shapely.box(200, -150, 260, 150)
 
@@ -195,3 +196,18 @@ def test_a_required_sensor_in_a_zone_is_impossible():
 def test_zones_across_180_degrees_and_at_a_pole(base):
     plan = planned(mission([(500, 0)], base, zones=[zone("Wall", WALL, base)]), [0])
     assert 15 <= line(plan.sorties[0], base).distance(WALL) < 18
+
+
+@pytest.mark.parametrize(
+    ("file", "base", "sensor"),
+    [
+        ("finland_ed269.json", (67.62, 23.93), (67.627, 23.99)),
+        ("france_openair.txt", (43.0453, -0.421), (43.0453, -0.403)),
+        ("lofoten_nature_restrictions.geojson", (68.371, 13.99), (68.371, 14.03)),
+        ("switzerland_ed318.json", (46.976, 7.132), (46.982, 7.132)),
+    ],
+)
+def test_each_real_zone_file_diverts_a_mission_beside_it(shared, file, base, sensor):
+    zones = read_zones([shared / "samples/zones" / file], near=[sensor[::-1]])
+    plan = planned(mission([metres(*sensor[::-1], base)], base, zones=zones), [0])
+    assert len(plan.sorties[0].path) > 3

@@ -18,6 +18,8 @@ from uavplan.routing.schedule import Schedule
 SEPARATION_M = 30.0
 #: Waiting on the ground may give up this share of the reward.
 AFFORDABLE_LOSS = 0.02
+#: An overlap this short gets no note: one vehicle is still near the top while the other is near the ground.
+HARMLESS_OVERLAP_S = 5.0
 MOST_DELAYS = 200
 MOST_NOTES = 5
 
@@ -60,6 +62,7 @@ def keep_apart(problem: Problem, schedule: Schedule, takeoff_s: float, landing_s
         f"Sortie {second.sortie + 1} {second.verb} while sortie {first.sortie + 1} {first.verb}, and there is no time "
         f"to wait: give them pads at least {SEPARATION_M:g} m apart."
         for first, second in clashes(best)
+        if first.to_s - second.from_s > HARMLESS_OVERLAP_S
     ]
     return best, _first_few(notes, "such overlaps")
 

@@ -99,8 +99,8 @@ def open_jobs(mission: Mission) -> tuple[list[Job], dict[str, str]]:
 
 
 def time_left_s(mission: Mission) -> float:
-    """The time until the deadline, or else until the limit on any mission's length."""
-    return max(0.0, (MAX_DURATION_S if mission.deadline is None else mission.deadline) - mission.elapsed)
+    """The time until the deadline, or else until the limit on any mission's length: negative if that is past."""
+    return (MAX_DURATION_S if mission.deadline is None else mission.deadline) - mission.elapsed
 
 
 def problem_deadline_s(mission: Mission, jobs: list[Job], sortie_s: float) -> float:
@@ -108,7 +108,7 @@ def problem_deadline_s(mission: Mission, jobs: list[Job], sortie_s: float) -> fl
     refills = [job.fill_time for job in jobs if job.max_visits > 1 and math.isfinite(job.fill_time)]
     turn_s = sortie_s + mission.vehicle.swap + max(refills, default=0)
     latest_s = max((job.opens for job in jobs), default=0) + mission.vehicle.count * mission.vehicle.sorties * turn_s
-    return math.inf if mission.deadline is None and latest_s < time_left_s(mission) else time_left_s(mission)
+    return math.inf if mission.deadline is None and latest_s < time_left_s(mission) else max(0.0, time_left_s(mission))
 
 
 def _job(sensor: Sensor, mission: Mission) -> Job:

@@ -1,6 +1,7 @@
 """What a pilot should know about a plan's assumptions and its timing."""
 
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 
 from uavplan.errors import did_you_mean
 from uavplan.flight.airspace import Airspace
@@ -36,11 +37,14 @@ def timing(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str]:
     launches = []
     for number, sortie in enumerate(sorties, 1):
         waits = sortie.launch_s > ready_s.get(sortie.vehicle, mission.elapsed) + 1
-        if waits or mission.vehicle.count > 1 or any(visit.sensor in timed for visit in sortie.visits):
-            launches.append(f"sortie {number} at {in_words(sortie.launch_s)}")
+        shares_the_air = mission.vehicle.count > 1 and number > 1
+        if waits or shares_the_air or any(visit.sensor in timed for visit in sortie.visits):
+            clock = mission.start and f"{mission.start + timedelta(seconds=round(sortie.launch_s)):%H:%M:%S}"
+            launches.append(f"sortie {number} at {clock or in_words(sortie.launch_s)}")
         ready_s[sortie.vehicle] = sortie.land_s + mission.vehicle.swap
     if launches:
-        yield f"Launch on time, counted from the start of the mission: {_listed(launches)}."
+        counted = "" if mission.start else ", counted from the start of the mission"
+        yield f"Launch on time{counted}: {_listed(launches)}."
 
 
 def bound_note(mission: Mission, schedule: Schedule) -> str:

@@ -50,13 +50,16 @@ def _reopened(air: shapely.Geometry, open_air: shapely.Geometry, longest_m: floa
     spots = shapely.points(corners)
     spot, other = shapely.STRtree(parts).query(spots, "dwithin", longest_m)
     spot, other = spot[owners[spot] != other], other[owners[spot] != other]
-    links = shapely.shortest_line(spots[spot], parts[other])
-    shapely.prepare(open_air)
-    shortest_first = np.argsort(shapely.length(links))
-    usable = shortest_first[shapely.covers(open_air, links[shortest_first])]
-    _, firsts = np.unique(np.sort([owners[spot[usable]], other[usable]], axis=0), axis=1, return_index=True)
-    gaps = shapely.union_all(shapely.envelope(shapely.buffer(links[usable[firsts]], longest_m / 3)))
-    return air.union(open_air.intersection(gaps).buffer(-CORNER_CUT_M, join_style="mitre"))
+    # One try for each two parts in each square of the plane is enough.
+    tries = np.column_stack([np.sort([owners[spot], other], axis=0).T, corners[spot] // longest_m])
+    firsts = np.unique(tries, axis=0, return_index=True)[1]
+    passages = []
+    for link in shapely.shortest_line(spots[spot[firsts]], parts[other[firsts]]):
+        around = shapely.make_valid(shapely.clip_by_rect(open_air, *link.buffer(longest_m / 2).bounds))
+        pieces = shapely.get_parts(around.buffer(-CORNER_CUT_M, join_style="mitre"))
+        joins_ends = shapely.dwithin(pieces[:, None], shapely.get_point(link, [0, 1]), CORNER_CUT_M).all(axis=1)
+        passages += list(pieces[joins_ends])
+    return air.union(shapely.union_all(passages))
 
 
 def _detail_m(obstacle: Obstacle, smoothing: int) -> float:

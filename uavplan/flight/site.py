@@ -58,7 +58,7 @@ class Site:
         jobs, self._reasons = open_jobs(mission)
         jobs = self._within_range(jobs)
         positions = plane.locate(job.sensor for job in jobs)
-        range_m = mission.vehicle.speed_mps * min(aircraft.endurance_s, self._allowance.time_s) / 2 + 1
+        range_m = mission.vehicle.speed_mps * float(np.clip(self._allowance.time_s, 0, aircraft.endurance_s)) / 2 + 1
         self._airspace = Airspace(mission, plane, terrain, self._pads, positions, range_m)
         self._pad_heights = self._airspace.ground.hover_height(self._pads) - self._airspace.ground.height(self._pads)
         hovering = Hovering(mission, self._airspace, [job.sensor for job in jobs], positions)
@@ -253,7 +253,7 @@ class Site:
             cause = f"is {self._airspace.why_cut_off(self._pads[end])}"
         elif energy_wh > allowance.energy_wh:
             cause = f"needs {energy_wh:.1f} Wh to reach, and a battery gives {allowance.energy_wh:.1f} Wh"
-        elif time_s > allowance.time_s:
+        elif end and time_s > allowance.time_s:
             cause = f"cannot be reached before {allowance.clock(time_s)}, which is after the deadline"
         else:
             return

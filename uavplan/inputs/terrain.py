@@ -95,10 +95,17 @@ def _metres_per_unit(raster: Any, crs: pyproj.CRS, path: Path) -> float:
 
 def _surroundings(mission: Mission) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Positions that enclose the base, the landing site and the sensors, with room to fly round obstacles."""
+    vehicle = mission.vehicle
     places: list[Position | Sensor] = [mission.base, mission.landing or mission.base, *mission.sensors]
-    room_m = ROOM_FOR_DETOURS_M + max((sensor.radio_range_m or 0 for sensor in mission.sensors), default=0)
-    lon, lat = np.repeat([[place.lon for place in places], [place.lat for place in places]], 8, axis=1)
-    ring_lon, ring_lat, _ = GEOD.fwd(lon, lat, np.tile(np.arange(0, 360, 45), len(places)), np.full(len(lon), room_m))
+    lon, lat = np.array([(place.lon, place.lat) for place in places]).T
+    # A sensor far out of reach would only make the cells coarser.
+    range_m = vehicle.speed_mps * 3600 * vehicle.battery_wh / min(vehicle.hover_w, vehicle.cruise_w)
+    radio_m = max(sensor.radio_range_m or 0 for sensor in mission.sensors)
+    near = GEOD.inv(np.full_like(lon, lon[0]), np.full_like(lat, lat[0]), lon, lat)[2] <= 1.5 * range_m + radio_m
+    near[1] = True
+    bearings = np.tile(np.arange(0, 360, 45), near.sum())
+    lon, lat = np.repeat(lon[near], 8), np.repeat(lat[near], 8)
+    ring_lon, ring_lat, _ = GEOD.fwd(lon, lat, bearings, np.full(len(lon), ROOM_FOR_DETOURS_M + min(radio_m, range_m)))
     return np.concatenate([lon, ring_lon]), np.concatenate([lat, ring_lat])
 
 
