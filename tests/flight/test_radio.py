@@ -55,9 +55,13 @@ def test_the_nodes_are_capped_and_stops_are_still_shared(monkeypatch):
     assert len(np.unique(problem.travel_time[0])) < 70
 
 
+@pytest.mark.parametrize("opens_s", [0, 100])
 @pytest.mark.parametrize("seed", range(8))
-def test_the_relaxed_legs_are_lower_bounds_for_any_hover_points(seed):
-    """Sensors that stand at random points within range of the others give the true legs between those points."""
+def test_the_relaxed_legs_are_lower_bounds_for_any_hover_points(seed, opens_s):
+    """Sensors that stand at random points within range of the others give the true legs between those points.
+
+    Where there is a reason to wait, a relaxed leg must cost no more even if it waits out the time that it saves.
+    """
     generator = np.random.default_rng(seed)
     base = (89.99, 0) if seed == 7 else (47, 8)
     keys = {
@@ -66,10 +70,12 @@ def test_the_relaxed_legs_are_lower_bounds_for_any_hover_points(seed):
         "zones": [zone("Wall", shapely.box(620, -300, 630, 300), base)] * (seed % 2),
     }
     spots = generator.uniform(-500, 500, (25, 2)) + np.outer(np.arange(25) < 8, [1250, 0])
-    relaxed = site(mission(spots.tolist(), base, RADIO, **keys)).problem.relaxed
+    relaxed = site(mission(spots.tolist(), base, RADIO | {"opens_s": opens_s}, **keys)).problem.relaxed
     for _ in range(4):
         moved = spots @ [1, 1j] + REACH_M * generator.choice([1, 0.5], 25) * np.exp(1j * generator.uniform(0, 7, 25))
         true = site(mission([(point.real, point.imag) for point in moved], base, **keys)).problem
         assert (relaxed.travel_time <= true.travel_time + 1e-6).all()
-        assert (relaxed.travel_energy <= true.travel_energy + 1e-6).all()
+        waits = np.nan_to_num(true.travel_time - relaxed.travel_time, posinf=0) * bool(opens_s)
+        as_late = relaxed.travel_energy + relaxed.hover_power * (waits + relaxed.service)
+        assert (as_late <= true.travel_energy + true.hover_power * true.service + 1e-6).all()
     assert relaxed.travel_time.mean() > 0.25 * true.travel_time.mean()

@@ -73,10 +73,11 @@ class Aircraft:
         #: A steady breeze would make hovering cheaper, but gusts take that back.
         self.hover_w = max(vehicle.hover_w, float(self.power.watts(self.wind_mps)))
         self.usable_wh = vehicle.battery_wh * (1 - vehicle.reserve)
-        airspeeds = np.linspace(0, vehicle.max_airspeed_mps, 300)
+        airspeeds = np.linspace(0, vehicle.max_airspeed_mps, 5000)
         self.thriftiest_mps = float(airspeeds[self.power.watts(airspeeds).argmin()])
+        self.least_w = float(self.power.watts(self.thriftiest_mps))
         #: No sortie lasts longer.
-        self.endurance_s = 3600 * self.usable_wh / float(self.power.watts(self.thriftiest_mps))
+        self.endurance_s = 3600 * self.usable_wh / self.least_w
         #: DJI's missions keep a leg straight only by stopping at both of its ends.
         self.stops_at_corners = vehicle.autopilot == "dji"
         self._plane = plane

@@ -107,7 +107,9 @@ def _legs(problem: Problem, origins: int | Indices, targets: int | Indices) -> F
     legs = np.array([problem.travel_time[origins, targets], problem.travel_energy[origins, targets]])
     if problem.relaxed is None or np.isfinite(legs).all():
         return legs
-    return np.where(np.isfinite(legs), legs, _legs(problem.relaxed, problem.serves[origins], problem.serves[targets]))
+    least = _legs(problem.relaxed, problem.serves[origins], problem.serves[targets])
+    least[1] -= problem.service[targets] * (problem.hover_power - problem.relaxed.hover_power)
+    return np.where(np.isfinite(legs), legs, least)
 
 
 def _gaps(problem: Problem, schedule: Schedule) -> Iterator[_Gap]:

@@ -182,17 +182,26 @@ class Site:
         if not reach.any() and not self._legs.thinned:
             return None
         positions, size = np.append(self._pads, self._plane.locate(sensors)), len(reach)
+        # Where a true leg is longer, the relaxed flight may have to wait instead. That must cost no more than flying
+        # did, so if waiting can pay, every second but those of downloads is priced at the least power.
+        may_wait = self._mission.layout.reward != "decay" or any(job.opens or job.max_visits > 1 for job in self._jobs)
+        least_wh_per_s = self._aircraft.least_w / 3600
         least = [np.empty((size, size)), np.empty((size, size))]
         for rows in row_blocks(size):
             starts = positions[rows, None]
             cost = self._aircraft.least(starts, positions - starts, reach + reach[rows, None])
-            least[0][rows], least[1][rows] = self._aircraft.settled(cost)
+            time, energy = self._aircraft.settled(cost)
+            least[0][rows], least[1][rows] = time, time * least_wh_per_s if may_wait else energy
         self._add_ends(least)
         for row in np.flatnonzero(reach == 0):
             known = (reach == 0) & (np.isfinite(matrices[0][row, :size]) | (not self._legs.thinned))
             for bounds, matrix in zip(least, matrices, strict=True):
                 np.copyto(bounds[row], matrix[row, :size], where=known)
-        return self._problem(least, self._jobs)
+        relaxed = self._problem(least, self._jobs)
+        if not may_wait:
+            return relaxed
+        least[1] += relaxed.service * (relaxed.hover_power - least_wh_per_s)
+        return relaxed.replace(travel_energy=least[1], hover_power=least_wh_per_s, hold_step=0)
 
     def _problem(self, matrices: list[Floats], jobs: list[Job], **more: Any) -> Problem:
         mission, aircraft, pads = self._mission, self._aircraft, len(self._pads)
