@@ -3,8 +3,6 @@
 import json
 from pathlib import Path
 
-import pytest
-
 import uavplan
 
 HERE = Path(__file__).parent
