@@ -182,12 +182,24 @@ class Problem:
         if count == self.size:
             return self
         per_node = ("value", "service", "opens", "closes", "half_life", "fill_time", "max_visits", "required")
-        return self.replace(
-            travel_time=_least_by_sensor(self.travel_time, self.serves),
-            travel_energy=None if self.travel_energy is None else _least_by_sensor(self.travel_energy, self.serves),
-            serves=None,
-            **{name: getattr(self, name)[:count] for name in per_node},
+        time, energy, hover_power = (
+            _least_by_sensor(self.travel_time, self.serves),
+            self.travel_energy,
+            self.hover_power,
         )
+        if energy is not None and (self.reward is not None or self.opens.any() or self.max_visits.max() > 1):
+            # Who takes a quicker leg may have to wait out the time saved, and that must cost no more than flying did.
+            flown = np.isfinite(self.travel_time) & np.isfinite(energy)
+            legs = np.where(flown, self.travel_time, 0.0)
+            hover_power = min(hover_power, (energy[legs > 0] / legs[legs > 0]).min(initial=math.inf))
+            beyond_waiting = np.where(flown, energy - hover_power * legs, math.inf).clip(0)
+            energy = _least_by_sensor(beyond_waiting, self.serves) + hover_power * np.where(np.isfinite(time), time, 0)
+        elif energy is not None:
+            energy = _least_by_sensor(energy, self.serves)
+        else:
+            hover_power = 0.0
+        attributes = {name: getattr(self, name)[:count] for name in per_node}
+        return self.replace(travel_time=time, travel_energy=energy, hover_power=hover_power, serves=None, **attributes)
 
 
 def _least_by_sensor(matrix: Floats, serves: NDArray[np.int64]) -> Floats:

@@ -45,7 +45,9 @@ class Prover:
 
     def collect(self) -> bool:
         """Publish the turn under way, if it is due. Returns whether there are new findings."""
-        if self._turn is None or not (self._budget.iteration >= self._due if self._budget.repeatable else self._turn.done()):
+        if self._turn is None or not (
+            self._budget.iteration >= self._due if self._budget.repeatable else self._turn.done()
+        ):
             return False
         self.findings, self._turn = self._turn.result(), None
         return True
@@ -98,4 +100,10 @@ class Prover:
 
     def _findings(self) -> Findings:
         relaxation = self._relaxation
-        return Findings(relaxation.upper_bound, relaxation.multipliers, list(relaxation.paths), relaxation.sensor_prices.copy(), relaxation.finished)
+        return Findings(
+            relaxation.upper_bound,
+            relaxation.multipliers,
+            list(relaxation.paths),
+            relaxation.sensor_prices.copy(),
+            relaxation.finished,
+        )

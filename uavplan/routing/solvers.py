@@ -122,7 +122,9 @@ class _Run:
 
     def _step(self) -> Step:
         reward, upper_bound = (x if math.isfinite(x) else None for x in (self.population.reward, self.upper_bound))
-        return Step(self.budget.iteration, reward, upper_bound, self.prover.findings.multipliers if self.prover else Prices())
+        return Step(
+            self.budget.iteration, reward, upper_bound, self.prover.findings.multipliers if self.prover else Prices()
+        )
 
     def _report(self) -> None:
         step = self._step()

@@ -1,27 +1,33 @@
 """The annealing loop, and the one door from Python into the kernels."""
 
-import hashlib
 import math
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 
 from uavplan.routing.search.compiler import entry, kernel, uniform
-from uavplan.routing.search.links import copy_tour, insert, launch_of, recount, settle
+from uavplan.routing.search.insertion import try_insert
+from uavplan.routing.search.links import copy_tour, insert, last_visit, recount, settle
 from uavplan.routing.search.prices import adapt, effort, kept_limits, merit
 from uavplan.routing.search.records import NOWHERE, Model, Record, Records, Tour
-from uavplan.routing.search.recreate import prune, recreate, try_insert
+from uavplan.routing.search.recreate import prune, recreate
 from uavplan.routing.search.ruin import ruin
 from uavplan.routing.search.shorten import shorten
-from uavplan.routing.search.timing import retime
+from uavplan.routing.search.timing import retime_all
 from uavplan.routing.search.worth import rescore
 
 TRIALS_PER_ADAPTATION = 50
 
 
 @kernel
-def _retime_all(model: Model, tour: Tour) -> None:
-    for vehicle in range(len(tour.vehicles)):
-        retime(model, tour, vehicle)
+def _change(model: Model, trial: Tour, current: Tour, dials: Record, pool: Records, gaps: Records) -> None:
+    ruin(model, trial, dials, pool)
+    retime_all(model, trial)
+    recreate(model, trial, dials, pool, gaps)
+    if not model.rules.timed:
+        shorten(model, trial, current, pool)
+        retime_all(model, trial)
+    prune(model, trial, current, dials)
 
 
 @kernel
@@ -39,23 +45,21 @@ def _keep_if_best(model: Model, tour: Tour, best: Tour, dials: Record) -> None:
 
 @kernel
 def _load(model: Model, trial: Tour, dials: Record, seeds: Records, gaps: Records) -> None:
-    """Add `seeds` to the tour: each at the end of its route, or with no route, wherever it fits best."""
+    """Add `seeds` to the tour: all at the ends of their routes or, with no routes, wherever they fit best."""
     for number in range(len(seeds)):
         seed = seeds[number]
         if seed.route == NOWHERE:
             try_insert(model, trial, dials, seed.stop, gaps, seed.allowance)
         else:
-            insert(model, trial, seed.stop, seed.node, trial.stops[launch_of(model, seed.route) + 1].previous)
+            insert(model, trial, seed.stop, seed.node, last_visit(model, trial, seed.route))
             trial.timing[seed.stop].wanted = seed.wanted
-            retime(model, trial, trial.routes[seed.route].vehicle)
 
 
-def _build_anneal() -> Callable[..., None]:
+def _build_anneal() -> Callable[..., int]:
     # numba notices an edit only in the file of the cached function, but it also keys its cache on the function's
     # closure. So the closure holds a digest of all the kernels' files.
     sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-    digest = hashlib.sha256(sources).digest()[0:7]
-    version = int.from_bytes(digest)
+    digest = zlib.crc32(sources)
 
     def anneal(
         model: Model,
@@ -71,18 +75,13 @@ def _build_anneal() -> Callable[..., None]:
         """Add `seeds` to `current`, then make `trials` changes, each kept or undone by the Metropolis rule."""
         recount(model, current)
         copy_tour(model, current, trial)
-        _retime_all(model, trial)
+        retime_all(model, trial)
         _load(model, trial, dials, seeds, gaps)
+        retime_all(model, trial)
         standing = -math.inf
         for number in range(trials + 1):
             if number > 0:
-                count = ruin(model, trial, dials, pool)
-                _retime_all(model, trial)
-                recreate(model, trial, dials, pool, count, gaps)
-                if not model.rules.timed:
-                    shorten(model, trial, current, gaps)
-                    _retime_all(model, trial)
-                prune(model, trial, dials)
+                _change(model, trial, current, dials, pool, gaps)
             if model.rules.timed:
                 rescore(model, trial, current)
             _keep_if_best(model, trial, best, dials)
@@ -100,7 +99,7 @@ def _build_anneal() -> Callable[..., None]:
             if dials.trials >= TRIALS_PER_ADAPTATION or number == 0 < trials:
                 adapt(model, current, dials)
                 standing = merit(model, current, dials)
-        return version
+        return digest
 
     return entry(anneal)
 

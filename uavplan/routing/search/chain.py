@@ -1,7 +1,9 @@
 """One annealing chain: a current tour, the best that it has met, and its prices."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from uavplan.routing.search.model import CompiledProblem
 from uavplan.routing.search.records import (
     CANDIDATE,
     DIALS,
+    GAP,
     JOURNAL_END,
     NOWHERE,
     ROUTE,
@@ -24,8 +27,20 @@ from uavplan.routing.search.records import (
     Tour,
 )
 
-POOL_SIZE = 400
+POOL_SIZE = 1000
 _NO_SEEDS = np.zeros(0, SEED)
+
+
+class Score(NamedTuple):
+    """A tour's reward, which is -inf for no tour, and the effort that settles a tie."""
+
+    reward: float
+    effort: float
+
+    def beats(self, other: "Score") -> bool:
+        if math.isclose(self.reward, other.reward, rel_tol=1e-10):
+            return math.isfinite(self.reward) and self.effort < other.effort
+        return self.reward > other.reward
 
 
 class Chain:
@@ -35,7 +50,7 @@ class Chain:
         self._compiled = compiled
         self._current, self._trial, self._best = (_empty_tour(compiled) for _ in range(3))
         self._pool = np.zeros(POOL_SIZE, CANDIDATE)
-        self._gaps = np.zeros(2 * len(self._current.stops) + 2, np.int64)
+        self._gaps = np.zeros(len(self._current.stops) + 2, GAP)
         rules = compiled.model.rules
         self.dials = dials = np.zeros(1, DIALS)[0]
         dials["random"], dials["best_reward"] = random_state, -math.inf
@@ -44,9 +59,9 @@ class Chain:
         dials["time_price"] = dials["late_price"] / 10
 
     @property
-    def score(self) -> tuple[float, float]:
-        """Higher is better: the best feasible reward met (-inf for none), and then the less effort."""
-        return float(self.dials["best_reward"]), -float(self.dials["best_effort"])
+    def score(self) -> Score:
+        """That of the best feasible tour met."""
+        return Score(float(self.dials["best_reward"]), float(self.dials["best_effort"]))
 
     def run(self, trials: int, heat: float, seeds: Records = _NO_SEEDS) -> None:
         """Make `trials` changes at a temperature of `heat` times the worth of a visit."""
@@ -63,38 +78,38 @@ class Chain:
         seeds = [(stop, 0, NOWHERE, 0.0, allowance) for stop in stops if self._current.stops[stop]["route"] == NOWHERE]
         self.run(0, 0.0, np.array(seeds, SEED))
 
-    def follow(self, routes: dict[int, Sequence[tuple[int, float]]]) -> None:
+    def follow_schedule(self, schedule: Schedule) -> None:
+        """Fly the sorties of `schedule`."""
+        problem, routes = self._compiled.problem, {}
+        for vehicle in range(problem.vehicles):
+            own = [k for k, owner in enumerate(schedule.vehicles) if owner == vehicle][: problem.sorties]
+            # A vehicle's last route is the one that ends at `end`, so its sorties fill its routes from the back.
+            for route, k in enumerate(own, (vehicle + 1) * problem.sorties - len(own)):
+                routes[route] = list(zip(schedule.routes[k], schedule.starts[k], strict=True))
+        self._follow(routes)
+
+    def follow_paths(self, paths: Sequence[Sequence[int]]) -> None:
+        """Fly one of `paths` on each route, whether it fits or not."""
+        self._follow({k: [(node, 0.0) for node in path] for k, path in enumerate(paths[: len(self._current.routes)])})
+
+    def _follow(self, routes: dict[int, list[tuple[int, float]]]) -> None:
         """Append nodes, each with a time to wait for, to the routes so numbered. Visits too many are left out."""
-        model, taken, seeds = self._compiled.model, set(), []
+        model, taken, seeds = self._compiled.model, Counter[int](), []
         for route, visits in routes.items():
             for node, start in visits:
                 first = int(self._compiled.first_stop[node])
-                stop = next((stop for stop in range(first, model.facts[first]["last"]) if stop not in taken), None)
-                if stop is not None:
-                    taken.add(stop)
-                    seeds.append((stop, node, route, start if model.rules["waits"] else 0.0, 0.0))
+                if first + taken[first] < model.facts["last"][first] and node not in (0, self._compiled.problem.end):
+                    seeds.append((first + taken[first], node, route, start if model.rules["waits"] else 0.0, 0.0))
+                    taken[first] += 1
         self.run(0, 0.0, np.array(seeds, SEED))
-
-    def forget_best(self) -> None:
-        """From now on, judge the chain by what it meets next."""
-        self.dials["best_reward"] = -math.inf
-
-    def become(self, other: "Chain", at_best: bool = False) -> None:
-        """Take over the state of `other`, but for its random numbers; go on from its best tour if so asked."""
-        _copy(other._best if at_best else other._current, self._current)
-        _copy(other._best, self._best)
-        for name in DIALS.names or ():
-            if name != "random":
-                self.dials[name] = other.dials[name]
 
     def best_tour(self) -> Tour:
         """A copy of the best feasible tour met."""
-        tour = _empty_tour(self._compiled)
-        _copy(self._best, tour)
-        return tour
+        return Tour(*(part.copy() for part in self._best))
 
 
 def to_schedule(compiled: CompiledProblem, tour: Tour) -> Schedule:
+    """A tour's routes, timed and scored again in Python."""
     rules = compiled.model.rules
     visits, following, routes, starts = int(rules["visits"]), tour.stops["next"].tolist(), [], []
     for launch in range(visits, len(following), 2):
@@ -105,13 +120,6 @@ def to_schedule(compiled: CompiledProblem, tour: Tour) -> Schedule:
         starts.append(tour.timing["start"][stops[:-1]].tolist())
     waits = rules["waits"] or rules["windows"]
     return Schedule.of(compiled.problem, routes, starts if waits else None, tour.routes["vehicle"].tolist())
-
-
-def _copy(source: Tour, target: Tour) -> None:
-    for given, taken in zip(source[:-1], target[:-1], strict=True):
-        taken.view(np.uint8)[:] = given.view(np.uint8)
-    for name in TOTALS.names or ():
-        target.totals[name] = source.totals[name]
 
 
 def _empty_tour(compiled: CompiledProblem) -> Tour:

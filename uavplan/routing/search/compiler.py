@@ -51,6 +51,11 @@ def uniform(dials: Record) -> float:
 
 
 @inline
+def chance(dials: Record, odds: float) -> bool:
+    return uniform(dials) < odds
+
+
+@inline
 def below(dials: Record, limit: int) -> int:
     """A random whole number from 0 up to, but not including, `limit`."""
     return int(uniform(dials) * limit)

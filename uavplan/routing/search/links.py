@@ -16,6 +16,23 @@ def is_visit(model: Model, stop: int) -> bool:
 
 
 @inline
+def is_flown(tour: Tour, stop: int) -> bool:
+    return tour.stops[stop].route != NOWHERE
+
+
+@inline
+def first_visit(model: Model, tour: Tour, route: int) -> int:
+    """The landing, if the route is empty."""
+    return tour.stops[launch_of(model, route)].next
+
+
+@inline
+def last_visit(model: Model, tour: Tour, route: int) -> int:
+    """The launch, if the route is empty."""
+    return tour.stops[launch_of(model, route) + 1].previous
+
+
+@inline
 def leg_time(model: Model, origin: int, target: int) -> float:
     """A missing leg counts as far too long, which keeps the sums finite."""
     return min(model.time[origin, target], 2 * model.rules.deadline)
@@ -38,8 +55,17 @@ def is_only_visit(model: Model, tour: Tour, stop: int) -> bool:
     """Whether no other stop of this one's sensor is flown."""
     others = 0
     for other in range(model.facts[stop].first, model.facts[stop].last):
-        others += other != stop and tour.stops[other].route != NOWHERE
+        others += other != stop and is_flown(tour, other)
     return others == 0
+
+
+@inline
+def is_relinked(trial: Tour, current: Tour, stop: int) -> bool:
+    """Whether a flown stop has a neighbour, on either side, that it does not have in `current`."""
+    here, was = trial.stops[stop], current.stops[stop]
+    same = (here.next == was.next) & (here.previous == was.previous)
+    turned = (here.next == was.previous) & (here.previous == was.next)
+    return (was.route == NOWHERE) | (not same | turned)
 
 
 @inline
@@ -78,6 +104,7 @@ def _assign(model: Model, tour: Tour, stop: int, route: int) -> None:
     tour.totals.visits += added
     if is_only_visit(model, tour, stop):
         tour.totals.sensors += added
+        tour.totals.required += added * facts.required
     if not model.rules.timed:
         tour.totals.reward += added * facts.value
 
@@ -94,8 +121,9 @@ def insert(model: Model, tour: Tour, stop: int, node: int, after: int) -> None:
 
 @kernel
 def remove(model: Model, tour: Tour, stop: int) -> None:
+    """Stop flying `stop`. It still names the stop that followed it."""
     link(model, tour, tour.stops[stop].previous, tour.stops[stop].next)
-    _assign(model, tour, stop, int(NOWHERE))
+    _assign(model, tour, stop, NOWHERE)
     tour.timing[stop].wanted = 0.0
 
 
@@ -141,7 +169,8 @@ def _copy_sums(source: Tour, target: Tour) -> None:
     for vehicle in range(len(source.vehicles)):
         target.vehicles[vehicle] = source.vehicles[vehicle]
     totals = target.totals
-    totals.sensors, totals.visits, totals.reward = source.totals.sensors, source.totals.visits, source.totals.reward
+    totals.sensors, totals.required = source.totals.sensors, source.totals.required
+    totals.visits, totals.reward = source.totals.visits, source.totals.reward
 
 
 @kernel

@@ -10,45 +10,16 @@ from uavplan.routing import slots
 from uavplan.routing.problem import Floats, Problem
 from uavplan.routing.search.compiler import RewardCallback
 from uavplan.routing.search.records import FACTS, RULES, Model, Record, Records
+from uavplan.routing.search.tuning import GENERAL, LONE_TOUR, WINDOWS, Tuning
 
 NEIGHBOURS = 64
+MOST_NEAR_STOPS = 512
 SLOT_SETS = 12
 MOST_STOPS = 30_000  # over all sensors, unless each is visited only twice
 ROWS_AT_ONCE = 256
 
-KNOB = np.array([
-    3.0,  # 0 quadratic width
-    0.3,  # 1 adapt rate
-    0.4,  # 2 feasible share
-    0.5,  # 3 base/late
-    0.5,  # 4 base cap
-    1.0,  # 5 marginal
-    3.0,  # 6 unflown scan
-    10,  # 7 string
-    0.2,  # 8 unflown centre
-    14,  # 9 size
-    0.6,  # 10 size share
-    0.01,  # 11 big prob
-    50,  # 12 big size
-    0.1,  # 13 reconnect
-    3,  # 14 unflown base
-    1.0,  # 15 unflown per size
-    0.2,  # 16 second unflown centre
-    2,  # 17 random unflown
-    0.2,  # 18 second string
-    14,  # 19 scan all below
-    0.01,  # 20 scan all prob
-    10,  # 21 gaps
-    0.02,  # 22 blinks
-    0.4,  # 23 by value
-    0.5,  # 24 value noise
-    0.2,  # 25 by distance
-    0.2,  # 26 forced prob
-    3,  # 27 forced count
-    0.5,  # 28 generosity
-    12,  # 29 2-opt neighbours
-    0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
-])
+WAIT_SHARE = 0.35  # how much a forced wait counts towards the distance between two sensors
+STEEPENING_LEGS = 4  # a limit passed by so many typical legs costs double
 
 
 class CompiledProblem:
@@ -67,10 +38,9 @@ class CompiledProblem:
 
         places = np.argsort(problem.serves, kind="stable")
         facts = _facts(problem, copies, self.first_stop, places)
-        near, symmetric = _nearest_sensors(problem)
+        near = _nearest_sensors(problem)
         rules = _rules(problem, horizon, facts[: copies.sum()], near)
-        rules["symmetric"] = symmetric
-        slot_sets = np.full((1, 1, 1), np.nan)
+        slot_sets = np.zeros((1, 1, 1))
         self._times = np.zeros(copies.max() + 1)
         if problem.reward is not None:
             self._callback = RewardCallback(self._call_reward)
@@ -81,8 +51,33 @@ class CompiledProblem:
         rules["typical_value"] = np.median(values) if len(values) else 1.0
         energy = np.zeros((1, 1)) if problem.travel_energy is None else problem.travel_energy
         self.model = Model(
-            problem.travel_time, energy, facts, self.first_stop[near], places, slot_sets, self._times, rules, KNOB
+            problem.travel_time,
+            energy,
+            facts,
+            _stops_of(near, facts, self.first_stop),
+            places,
+            slot_sets,
+            self._times,
+            rules,
+            _tuning(problem, rules),
         )
+
+    @property
+    def effective_size(self) -> float:
+        """The number of stops, discounted where far fewer can be flown."""
+        problem, rules = self.problem, self.model.rules
+        flights = problem.vehicles * rules["deadline"] / rules["typical_time"]
+        if math.isfinite(problem.energy_budget):
+            flights = min(flights, problem.vehicles * problem.sorties * rules["budget"] / rules["typical_energy"])
+        return math.sqrt(rules["visits"] * min(rules["visits"], 2 * flights + 1))
+
+    @property
+    def trials_per_round(self) -> int:
+        """How many trials take about 10 ms."""
+        if self.problem.reward is not None:
+            return 20
+        several = len(self.model.facts) + self.problem.size > 3 * len(self.problem.sensors) + 50
+        return (500 if self.model.rules["timed"] else 1000) // (3 if several else 1)
 
     def _call_reward(self, node: int, count: int) -> None:
         """An exception cannot pass through a kernel, so it waits in `failure`."""
@@ -90,6 +85,12 @@ class CompiledProblem:
             self._times[0] = 0.0 if self.failure else self.problem.worth(node, self._times[1 : count + 1].tolist())
         except BaseException as error:
             self._times[0], self.failure = 0.0, error
+
+
+def _tuning(problem: Problem, rules: Record) -> Tuning:
+    if rules["windows"]:
+        return WINDOWS
+    return LONE_TOUR if problem.vehicles * problem.sorties == 1 and not rules["timed"] else GENERAL
 
 
 def _finite_maximum(matrix: Floats) -> float:
@@ -114,7 +115,9 @@ def _stops_per_sensor(problem: Problem, horizon: float) -> NDArray[np.int64]:
     return np.minimum(problem.max_visits[sensors], useful.astype(np.int64))
 
 
-def _facts(problem: Problem, copies: NDArray[np.int64], first_stop: NDArray[np.int64], places: NDArray[np.int64]) -> Records:
+def _facts(
+    problem: Problem, copies: NDArray[np.int64], first_stop: NDArray[np.int64], places: NDArray[np.int64]
+) -> Records:
     nodes = np.repeat(problem.sensors, copies)
     facts = np.zeros(len(nodes) + 2 * problem.vehicles * problem.sorties, FACTS)
     visits = facts[: len(nodes)]
@@ -129,23 +132,57 @@ def _facts(problem: Problem, copies: NDArray[np.int64], first_stop: NDArray[np.i
     return facts
 
 
-def _nearest_sensors(problem: Problem) -> tuple[NDArray[np.int64], bool]:
-    """By a sensor's node, itself and then the nearest sensors there and back; and whether their times are symmetric."""
+def _nearest_sensors(problem: Problem) -> NDArray[np.int64]:
+    """By a sensor's node, itself and then the nearest sensors, there and back."""
     sensors, time = problem.sensors, problem.travel_time
     count = min(NEIGHBOURS, len(sensors))
-    near, symmetric = np.full((problem.size, count), sensors[0]), True
+    near = np.full((sensors[-1] + 1, count), sensors[0])
+    windows = np.isfinite(problem.closes).any() or problem.opens.any()
     span = slice(0, sensors[-1] + 1)
     no_sensor = [node for node in (0, problem.end) if node < span.stop]
     for begin in range(0, len(sensors), ROWS_AT_ONCE):
         rows = sensors[begin : begin + ROWS_AT_ONCE]
         out, back = time[rows, span], time[span, rows].T
-        symmetric = symmetric and np.array_equal(out, back)
-        both = np.minimum(out, 1e300) + np.minimum(back, 1e300)
+        if windows:
+            columns = np.arange(span.stop)
+            both = np.minimum(
+                _misfit(problem, out, rows[:, None], columns), _misfit(problem, back, columns, rows[:, None])
+            )
+        else:
+            both = out + back
+        both = np.minimum(both, 1e300)
         both[:, no_sensor], both[np.arange(len(rows)), rows] = np.inf, -1.0
         nearest = np.argpartition(both, count - 1, axis=1)[:, :count]
         order = np.argsort(np.take_along_axis(both, nearest, axis=1), axis=1, kind="stable")
         near[rows] = np.take_along_axis(nearest, order, axis=1)
-    return near, symmetric
+    return near
+
+
+def _misfit(problem: Problem, legs: Floats, origins: NDArray[np.int64], targets: NDArray[np.int64]) -> Floats:
+    """The time of each leg, plus the least lateness and a share of the least wait that the two windows force."""
+    legs = np.minimum(legs, 1e300)
+    between = problem.service[origins] + legs
+    wait = np.maximum(0.0, problem.opens[targets] - between - problem.closes[origins])
+    late = np.maximum(0.0, problem.opens[origins] + between - problem.closes[targets])
+    return legs + WAIT_SHARE * wait + late
+
+
+def _stops_of(near: NDArray[np.int64], facts: Records, first_stop: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Each row of sensors as a row of their stops, cut to one length."""
+    firsts = first_stop[near]
+    copies = facts["last"][firsts] - firsts
+    if copies.max() == 1:
+        return firsts
+    width = min(MOST_NEAR_STOPS, int(copies.sum(axis=1).max()))
+    stops = np.empty((len(near), width), np.int64)
+    for row, (first, count) in enumerate(zip(firsts, copies, strict=True)):
+        stops[row] = np.resize(np.repeat(first + count - count.cumsum(), count) + np.arange(count.sum()), width)
+    return stops
+
+
+def _is_symmetric(matrix: Floats) -> bool:
+    blocks = (slice(begin, begin + ROWS_AT_ONCE) for begin in range(0, len(matrix), ROWS_AT_ONCE))
+    return all(np.array_equal(matrix[block], matrix[:, block].T) for block in blocks)
 
 
 def _typical(legs: Floats, fallback: float) -> float:
@@ -158,12 +195,15 @@ def _rules(problem: Problem, horizon: float, visits: Records, near: NDArray[np.i
     for name in ("sorties", "min_sensors", "stagger", "swap", "hover_power", "hold_step"):
         rules[name] = getattr(problem, name)
     rules["visits"], rules["deadline"] = len(visits), horizon
+    rules["required"] = problem.required[problem.sensors].sum()
     rules["lands_elsewhere"] = problem.end != 0
     rules["windows"] = (visits["opens"] > 0).any() or (visits["closes"] < horizon).any()
     revisits = visits["last"] - visits["first"] > 1
     rules["waits"] = problem.reward is not None or (revisits & np.isfinite(visits["fill_time"])).any()
     ferries = problem.end != 0 and problem.sorties > 1
-    rules["timed"] = rules["windows"] or rules["waits"] or revisits.any() or visits["decay"].any() or ferries
+    rules["rewards_vary"] = rules["waits"] or revisits.any() or visits["decay"].any()
+    rules["timed"] = rules["windows"] or rules["rewards_vary"] or ferries
+    rules["symmetric"] = _is_symmetric(problem.travel_time)
     rules["time_noise"] = 1e-11 * min(horizon, visits["closes"].min() if rules["windows"] else horizon) + 1e-13
 
     sensors = problem.sensors
@@ -173,6 +213,8 @@ def _rules(problem: Problem, horizon: float, visits: Records, near: NDArray[np.i
     energy = problem.travel_energy
     rules["legs_use_energy"] = energy is not None
     rules["typical_energy"] = _typical(problem.hover_power * stays + (0 if energy is None else energy[legs]), 1.0)
+    rules["late_steepening"] = 1 / (STEEPENING_LEGS * rules["typical_time"])
+    rules["excess_steepening"] = 1 / (STEEPENING_LEGS * rules["typical_energy"])
     budget = problem.energy_budget
     if math.isinf(budget):  # more than any route can use, so that only a missing leg breaks it
         dearest = 0.0 if energy is None else _finite_maximum(energy)
@@ -184,7 +226,7 @@ def _rules(problem: Problem, horizon: float, visits: Records, near: NDArray[np.i
 
 def _slot_sets(problem: Problem, longest: int) -> tuple[Floats, Floats]:
     """By node, rewarding sets of visit times, and a generous guess at the most that one visit can add."""
-    sets, best = np.full((problem.size, SLOT_SETS, longest), np.nan), np.zeros(problem.size)
+    sets, best = np.zeros((problem.size, SLOT_SETS, longest)), np.zeros(problem.size)
     for node in problem.sensors:
         found = slots.best_times(problem, node, SLOT_SETS)
         for place in range(SLOT_SETS if found else 0):

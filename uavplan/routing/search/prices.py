@@ -7,30 +7,47 @@ beyond the limits. The prices follow the search, so that it keeps to the edge of
 import math
 
 from uavplan.routing.search.compiler import inline, kernel
-from uavplan.routing.search.links import is_visit, launch_of, leg_energy, leg_time
-from uavplan.routing.search.records import Model, Record, Tour
+from uavplan.routing.search.links import is_only_visit, is_visit, launch_of, leg_energy, leg_time
+from uavplan.routing.search.records import Model, Record, Records, Tour
+
+ADAPTATION = 0.006  # how much one trial moves the logarithm of a price
+
+
+@inline
+def _penalty(price: float, steepening: float, amount: float) -> float:
+    """The price of passing a limit by `amount`. It rises with the amount, which keeps a tour from running away."""
+    amount = max(0.0, amount)
+    return price * amount * (1 + steepening * amount)
 
 
 @inline
 def _late_cost(model: Model, dials: Record, late: float) -> float:
-    return dials.late_price * late * (1 + late / (model.knob[0] * model.rules.typical_time))
+    return _penalty(dials.late_price, model.rules.late_steepening, late)
 
 
 @inline
-def _excess(model: Model, route: Record) -> float:
+def excess(model: Model, route: Record) -> float:
+    """The energy that a route uses beyond its budget; negative for what it has to spare."""
     return route.energy + route.wait_energy - model.rules.budget
 
 
 @inline
-def _excess_cost(model: Model, dials: Record, excess: float) -> float:
-    excess = max(0.0, excess)
-    return dials.excess_price * excess * (1 + excess / (model.knob[0] * model.rules.typical_energy))
+def _excess_cost(model: Model, dials: Record, over: float) -> float:
+    return _penalty(dials.excess_price, model.rules.excess_steepening, over)
 
 
 @inline
 def _energy_cost(model: Model, dials: Record, route: Record, added: float) -> float:
-    excess = _excess(model, route)
-    return dials.energy_price * added + _excess_cost(model, dials, excess + added) - _excess_cost(model, dials, excess)
+    over = excess(model, route)
+    return dials.energy_price * added + _excess_cost(model, dials, over + added) - _excess_cost(model, dials, over)
+
+
+@inline
+def bonus(model: Model, tour: Tour, dials: Record, stop: int, others: int) -> float:
+    """What `stop` is worth beyond its reward, when so many `others` of the sensors are visited."""
+    if model.facts[stop].required and is_only_visit(model, tour, stop):
+        return math.inf
+    return dials.sensor_price if others < model.rules.min_sensors and is_only_visit(model, tour, stop) else 0.0
 
 
 @kernel
@@ -42,20 +59,21 @@ def merit(model: Model, tour: Tour, dials: Record) -> float:
     if model.rules.limits_energy:
         for number in range(len(tour.routes)):
             route = tour.routes[number]
-            total -= dials.energy_price * route.energy + _excess_cost(model, dials, _excess(model, route))
+            total -= dials.energy_price * route.energy + _excess_cost(model, dials, excess(model, route))
     return total
 
 
 @kernel
 def kept_limits(model: Model, tour: Tour) -> tuple[bool, bool, bool]:
     """Whether the tour is on time, within its batteries, and visits enough sensors."""
-    late, excess = 0.0, 0.0
+    late, over = 0.0, 0.0
     for vehicle in range(len(tour.vehicles)):
         late = max(late, tour.vehicles[vehicle].late)
     for route in range(len(tour.routes)):
-        excess = max(excess, _excess(model, tour.routes[route]))
+        over = max(over, excess(model, tour.routes[route]))
     rules = model.rules
-    return late <= rules.time_noise, excess <= rules.energy_noise, tour.totals.sensors >= rules.min_sensors
+    enough = tour.totals.sensors >= rules.min_sensors and tour.totals.required == rules.required
+    return late <= rules.time_noise, over <= rules.energy_noise, enough
 
 
 @kernel
@@ -73,41 +91,43 @@ def effort(model: Model, tour: Tour) -> float:
 
 
 @inline
-def insertion_cost(
-    model: Model, tour: Tour, dials: Record, stop: int, node: int, after: int, wanted: float, enough: float
-) -> tuple[float, float]:
-    """The price of flying `stop` at `node` after the stop `after`, and when its download would start.
+def price_gaps(model: Model, tour: Tour, dials: Record, stop: int, node: int, gaps: Records, count: int) -> None:
+    """For the first `count` gaps, the cost of flying `stop` there at `node`, and when its download would start.
 
-    The price is infinite as soon as it is seen to pass `enough`.
+    This is the search's hottest loop. It has no branch that depends on the gap, since none could be predicted.
     """
-    here, facts, rules = tour.stops[after], model.facts[stop], model.rules
-    target = tour.stops[here.next].node
-    inward, outward = leg_time(model, here.node, node), leg_time(model, node, target)
-    added = inward + facts.service + outward - here.leg
-    cost, start, hovered = dials.time_price * added, 0.0, facts.service
-    if cost >= enough and added > 0:
-        return math.inf, start
-    route = tour.routes[here.route]
-    vehicle = tour.vehicles[route.vehicle]
-    if rules.timed:
-        before, following = tour.timing[after], tour.timing[here.next]
-        arrival = before.leave + inward
-        start = max(arrival, facts.opens, min(wanted, following.latest - outward - facts.service, facts.closes))
-        late = before.late_before + max(0.0, start - facts.closes)
-        if is_visit(model, after):
-            hovered += start - arrival
-        start = min(start, facts.closes)
-        reached = start + facts.service + outward
-        late += max(0.0, reached - following.latest) + following.late_after
-        cost += following.urgency * max(0.0, reached - following.start)
-        hovered -= min(following.wait, max(0.0, reached - following.start + following.wait))
-    else:
-        late = max(0.0, vehicle.busy + added - vehicle.limit)
-    cost += _late_cost(model, dials, late) - _late_cost(model, dials, vehicle.late)
-    if rules.limits_energy:
-        legs = leg_energy(model, here.node, node) + leg_energy(model, node, target) - here.leg_energy
-        cost += _energy_cost(model, dials, route, legs + hovered * rules.hover_power)
-    return cost, start
+    facts, rules = model.facts[stop], model.rules
+    service, opens, closes, wanted = facts.service, facts.opens, facts.closes, tour.timing[stop].wanted
+    symmetric, timed, limits_energy = rules.symmetric, rules.timed, rules.limits_energy
+    time_price, late_price, steepening = dials.time_price, dials.late_price, rules.late_steepening
+    for number in range(count):
+        gap = gaps[number]
+        here = tour.stops[gap.after]
+        target, route = tour.stops[here.next].node, tour.routes[here.route]
+        vehicle = tour.vehicles[route.vehicle]
+        inward = leg_time(model, node, here.node) if symmetric else leg_time(model, here.node, node)
+        outward = leg_time(model, node, target)
+        added = inward + service + outward - here.leg
+        cost, start, hovered = time_price * added, 0.0, service
+        if timed:
+            before, following = tour.timing[gap.after], tour.timing[here.next]
+            arrival = before.leave + inward
+            start = max(arrival, opens, min(wanted, following.latest - outward - service, closes))
+            late = before.late_before + max(0.0, start - closes)
+            start = min(start, closes)
+            reached = start + service + outward
+            late += max(0.0, reached - following.latest) + following.late_after
+            cost += following.urgency * max(0.0, reached - following.start)
+            if limits_energy:
+                hovered += max(0.0, start - arrival) * is_visit(model, gap.after)
+                hovered -= min(following.wait, max(0.0, reached - following.start + following.wait))
+        else:
+            late = vehicle.busy + added - vehicle.limit
+        cost += _penalty(late_price, steepening, late) - _penalty(late_price, steepening, vehicle.late)
+        if limits_energy:
+            legs = leg_energy(model, here.node, node) + leg_energy(model, node, target) - here.leg_energy
+            cost += _energy_cost(model, dials, route, legs + hovered * rules.hover_power)
+        gap.cost, gap.start = cost, start
 
 
 @inline
@@ -139,14 +159,20 @@ def removal_saving(model: Model, tour: Tour, dials: Record, stop: int) -> float:
 @inline
 def _adapted(model: Model, price: float, scale: float, kept: int, trials: int) -> float:
     """Raise the price of a limit that is often broken, and lower that of one that is mostly kept."""
-    return min(max(price * math.exp(model.knob[1] * (model.knob[2] * trials - kept) / 50), 1e-7 * scale), 1e7 * scale)
+    return min(
+        max(price * math.exp(ADAPTATION * (model.tuning.feasible_share * trials - kept)), 1e-7 * scale), 1e7 * scale
+    )
 
 
 @inline
 def _price_for_tidying(model: Model, dials: Record) -> None:
     """Make limits all but hard, and effort too cheap to trade for any reward."""
     rules, dear, cheap = model.rules, 1e4 * model.rules.typical_value, 1e-6 * model.rules.typical_value
-    dials.late_price, dials.excess_price, dials.sensor_price = dear / rules.typical_time, dear / rules.typical_energy, dear
+    dials.late_price, dials.excess_price, dials.sensor_price = (
+        dear / rules.typical_time,
+        dear / rules.typical_energy,
+        dear,
+    )
     dials.time_price, dials.energy_price = cheap / rules.typical_time, cheap / rules.typical_energy
     dials.temperature, dials.trials = dials.heat * cheap, 0
 
@@ -154,7 +180,7 @@ def _price_for_tidying(model: Model, dials: Record) -> None:
 @kernel
 def adapt(model: Model, tour: Tour, dials: Record) -> None:
     """Set the prices and the temperature from the trials counted since the last call."""
-    rules, trials = model.rules, dials.trials
+    rules, tuning, trials = model.rules, model.tuning, dials.trials
     if dials.tidying:
         _price_for_tidying(model, dials)
         return
@@ -176,8 +202,8 @@ def adapt(model: Model, tour: Tour, dials: Record) -> None:
         time += max(0.0, tour.vehicles[vehicle].busy)
     value, time, energy = (value + abs(tour.totals.reward)) / (visits + 1), time / (visits + 1), energy / (visits + 1)
 
-    dials.time_price = min(model.knob[3] * dials.late_price, model.knob[4] * value / time)
-    dials.energy_price = min(model.knob[3] * dials.excess_price, model.knob[4] * value / energy)
+    dials.time_price = min(tuning.base_share * dials.late_price, tuning.base_cap * value / time)
+    dials.energy_price = min(tuning.base_share * dials.excess_price, tuning.base_cap * value / energy)
     # A visit's worth at the margin, which is far below the mean where a few sensors hold most of the value.
     marginal = (dials.late_price + urgency) * time + (dials.excess_price * energy if rules.limits_energy else 0.0)
-    dials.temperature = dials.heat * min(value, model.knob[5] * marginal)
+    dials.temperature = dials.heat * min(value, marginal)

@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from uavplan.routing.search.tuning import Tuning
+
 Record = Any
 Records = NDArray[Any]
-NOWHERE = -1  # the route of a stop that is not flown
+# Typed, since numba compiles a kernel once more for each plain whole number that it is given.
+NOWHERE = np.int64(-1)  # the route of a stop that is not flown
 UNCHANGED = -1  # the `changed_before` of a stop that is not in the journal
 JOURNAL_END = -2
 
@@ -31,10 +34,10 @@ FACTS = _record(
 #: What is fixed about the problem. `visits` counts the sensors' stops. It is `timed` if rewards or limits depend on
 #: when a download starts, and `reward_function` is the address of a callback, or 0 for the formula.
 RULES = _record(
-    whole="visits sorties min_sensors reward_function",
+    whole="visits sorties required min_sensors reward_function",
     real="deadline stagger swap budget hover_power hold_step time_noise energy_noise typical_value typical_time"
-    " typical_energy",
-    flags="timed windows waits limits_energy legs_use_energy symmetric lands_elsewhere",
+    " typical_energy late_steepening excess_steepening",
+    flags="timed windows waits rewards_vary limits_energy legs_use_energy symmetric lands_elsewhere",
 )
 #: A stop's place in a tour. `leg` and `leg_energy` are those of the leg that leaves it. `changed_before` chains the
 #: stops changed since the last accepted tour.
@@ -47,22 +50,26 @@ TIMING = _record(real="start leave wait wanted latest late_before late_after slo
 ROUTE = _record(whole="vehicle", real="energy wait_energy")
 #: `busy` is a vehicle's time without waiting, and `late` its time past the deadline and past windows.
 VEHICLE = _record(real="busy limit late")
-TOTALS = _record(whole="sensors visits last_changed", real="reward")
-#: One chain's random state, temperature and prices, with the counts by which the prices adapt.
+TOTALS = _record(whole="sensors required visits last_changed", real="reward")
+#: One chain's random state, temperature and prices, with the counts by which the prices adapt. `pooled` counts the
+#: stops in its pool. `time_price` and `energy_price` hold within the limits, `late_price` and `excess_price` beyond.
 DIALS = _record(
-    whole="random trials on_time within_budget enough_sensors",
+    whole="random pooled trials on_time within_budget enough_sensors",
     real="heat temperature time_price late_price energy_price excess_price sensor_price best_reward best_effort",
     flags="tidying",
 )
+#: A place for a visit: `after` a stop. `listed_in` belongs to the stop with this record's number, and stamps the last
+#: listing that held the gap after it.
+GAP = _record(whole="after listed_in", real="cost start")
 CANDIDATE = _record(whole="stop", real="rank")
 #: A visit for a starting tour. With no `route`, it goes where it fits best, if it loses at most `allowance` there.
 SEED = _record(whole="stop node route", real="wanted allowance")
 
 
 class Model(NamedTuple):
-    """A Problem in the kernels' terms. `near` lists, by a sensor's node, the first stops of the nearest sensors.
+    """A Problem in the kernels' terms. `near` lists, by a sensor's node, the stops of itself and the nearest sensors.
 
-    `slot_sets[node]` are rewarding sets of visit times under a reward function, padded with NaN.
+    `slot_sets[node]` are rewarding sets of visit times under a reward function, padded with 0.
     """
 
     time: NDArray[np.float64]
@@ -73,7 +80,7 @@ class Model(NamedTuple):
     slot_sets: NDArray[np.float64]
     times: NDArray[np.float64]  # scratch, shared with the reward callback: visit times, after a cell for the result
     rules: Record
-    knob: NDArray[np.float64]
+    tuning: Tuning
 
 
 class Tour(NamedTuple):

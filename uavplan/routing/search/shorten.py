@@ -1,8 +1,10 @@
-"""Kernels that shorten routes by 2-opt and or-opt, where the order of visits affects nothing but their length."""
+"""Kernels that shorten routes by 2-opt, where the order of visits affects nothing but their length."""
 
 from uavplan.routing.search.compiler import inline, kernel
-from uavplan.routing.search.links import comes_before, is_visit, leg_time, relocate, reverse
+from uavplan.routing.search.links import comes_before, is_flown, is_relinked, is_visit, leg_time, reverse
 from uavplan.routing.search.records import JOURNAL_END, NOWHERE, Model, Records, Tour
+
+NEAR_STOPS = 12
 
 
 @inline
@@ -24,7 +26,7 @@ def _shorten_at(model: Model, tour: Tour, stop: int, forwards: bool) -> int:
     beside, noise = _beside(tour, stop, forwards), 1e-9 * model.rules.typical_time
     old = _span(model, tour, stop, beside)
     near = model.near[model.facts[stop].sensor]
-    for rank in range(1, min(len(near), int(model.knob[29]))):
+    for rank in range(1, min(len(near), NEAR_STOPS)):
         other = near[rank]
         if tour.stops[other].route != tour.stops[stop].route:
             continue
@@ -46,23 +48,26 @@ def shorten(model: Model, trial: Tour, current: Tour, waiting: Records) -> None:
     """Apply improving moves around each leg that `current` does not have."""
     count, stop = 0, trial.totals.last_changed
     while stop != JOURNAL_END:
-        here, was = trial.stops[stop], current.stops[stop]
-        kept = (here.next == was.next and here.previous == was.previous) or (
-            here.next == was.previous and here.previous == was.next
-        )
-        if is_visit(model, stop) and here.route != NOWHERE and not (kept and was.route != NOWHERE):
-            waiting[count] = stop
+        here = trial.stops[stop]
+        if (
+            is_visit(model, stop)
+            and is_flown(trial, stop)
+            and is_relinked(trial, current, stop)
+            and count < len(waiting)
+        ):
+            waiting[count].stop = stop
             count += 1
         stop = here.changed_before
     for _ in range(4 * count):
         if count == 0:
             break
-        stop = waiting[count - 1]
-        cut = _shorten_at(model, trial, stop, count > 0)
-        if cut == NOWHERE:
-            cut = _shorten_at(model, trial, stop, count < 0)
+        stop = waiting[count - 1].stop
+        cut = NOWHERE
+        for forwards in (True, False):
+            if cut == NOWHERE:
+                cut = _shorten_at(model, trial, stop, forwards)
         if cut == NOWHERE:
             count -= 1
         elif is_visit(model, cut) and count < len(waiting):
-            waiting[count] = cut
+            waiting[count].stop = cut
             count += 1

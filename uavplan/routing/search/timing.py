@@ -3,17 +3,30 @@
 import math
 
 from uavplan.routing.search.compiler import inline, kernel
-from uavplan.routing.search.links import is_visit, journal, launch_of, leg_energy, leg_time
+from uavplan.routing.search.links import first_visit, is_visit, journal, launch_of, leg_energy, leg_time
 from uavplan.routing.search.records import Model, Tour
 
 
-@kernel
-def retime(model: Model, tour: Tour, vehicle: int) -> None:
-    """Bring a vehicle's lateness up to date and, in a timed problem, the times of all its stops."""
-    state, rules = tour.vehicles[vehicle], model.rules
-    if not rules.timed:
+@inline
+def retime_route(model: Model, tour: Tour, route: int) -> None:
+    """Bring up to date the lateness of the vehicle that flies `route` and, in a timed problem, all its times."""
+    vehicle = tour.routes[route].vehicle
+    if model.rules.timed:
+        _retime_vehicle(model, tour, vehicle)
+    else:
+        state = tour.vehicles[vehicle]
         state.late = max(0.0, state.busy - state.limit)
-        return
+
+
+@kernel
+def retime_all(model: Model, tour: Tour) -> None:
+    for vehicle in range(len(tour.vehicles)):
+        retime_route(model, tour, vehicle * model.rules.sorties)
+
+
+@kernel
+def _retime_vehicle(model: Model, tour: Tour, vehicle: int) -> None:
+    state, rules = tour.vehicles[vehicle], model.rules
     first_route, last_route = vehicle * rules.sorties, (vehicle + 1) * rules.sorties - 1
     ferry = _ferry_time(model, tour, first_route, last_route)
     _find_latest(model, tour, vehicle, ferry)
@@ -31,7 +44,7 @@ def retime(model: Model, tour: Tour, vehicle: int) -> None:
         else:
             landing.start = ready - rules.swap
         ready = landing.start + rules.swap
-    state.late = late + max(0.0, ready - rules.swap - (rules.deadline - vehicle * rules.stagger))
+    state.late = late + max(0.0, ready - rules.swap - (vehicle * rules.stagger + state.limit))
 
 
 @inline
@@ -40,7 +53,7 @@ def _ferry_time(model: Model, tour: Tour, first_route: int, last_route: int) -> 
     last = launch_of(model, last_route)
     if model.rules.lands_elsewhere and not is_visit(model, tour.stops[last].next):
         for route in range(first_route, last_route):
-            if is_visit(model, tour.stops[launch_of(model, route)].next):
+            if is_visit(model, first_visit(model, tour, route)):
                 return leg_time(model, tour.stops[last].node, tour.stops[last + 1].node)
     return -1.0
 
@@ -49,7 +62,7 @@ def _ferry_time(model: Model, tour: Tour, first_route: int, last_route: int) -> 
 def _find_latest(model: Model, tour: Tour, vehicle: int, ferry: float) -> None:
     """Going backwards, the latest that each download can start, and what a delay to it costs."""
     rules = model.rules
-    latest, late, urgency = rules.deadline - vehicle * rules.stagger, 0.0, 0.0
+    latest, late, urgency = vehicle * rules.stagger + tour.vehicles[vehicle].limit, 0.0, 0.0
     for route in range((vehicle + 1) * rules.sorties - 1, vehicle * rules.sorties - 1, -1):
         launch = launch_of(model, route)
         stop = launch + 1

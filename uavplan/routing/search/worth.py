@@ -3,8 +3,8 @@
 import math
 
 from uavplan.routing.search.compiler import call_reward, inline, kernel
-from uavplan.routing.search.links import is_visit, journal
-from uavplan.routing.search.records import JOURNAL_END, NOWHERE, Model, Tour
+from uavplan.routing.search.links import is_flown, is_visit, journal
+from uavplan.routing.search.records import JOURNAL_END, Model, Tour
 
 NO_VISIT = -1.0  # in place of a start time
 
@@ -16,7 +16,7 @@ def sensor_worth(model: Model, tour: Tour, stop: int, start: float) -> float:
     for other in range(facts.first, facts.last):
         time = start
         if other != stop:
-            counts = tour.stops[other].route != NOWHERE or tour.timing[other].promised
+            counts = is_flown(tour, other) or tour.timing[other].promised
             time = tour.timing[other].start if counts else NO_VISIT
         if time >= 0:
             count += 1
@@ -61,7 +61,7 @@ def refilled_at(model: Model, tour: Tour, stop: int, start: float) -> float:
     """When the buffer is full again after the last other visit up to `start`; 0 if there is none."""
     facts, full = model.facts[stop], 0.0
     for other in range(facts.first, facts.last):
-        if other != stop and tour.stops[other].route != NOWHERE and tour.timing[other].start <= start:
+        if other != stop and is_flown(tour, other) and tour.timing[other].start <= start:
             full = max(full, tour.timing[other].start + facts.fill_time)
     return min(full, model.rules.deadline)
 
@@ -79,9 +79,9 @@ def rescore(model: Model, trial: Tour, current: Tour) -> None:
     """Bring the reward up to date for each sensor whose times differ from those in `current`."""
     stop = trial.totals.last_changed
     while stop != JOURNAL_END:
-        flown = trial.stops[stop].route != NOWHERE
+        flown = is_flown(trial, stop)
         start = trial.timing[stop].start if flown else NO_VISIT
-        before = current.timing[stop].start if current.stops[stop].route != NOWHERE else NO_VISIT
+        before = current.timing[stop].start if is_flown(current, stop) else NO_VISIT
         if is_visit(model, stop) and start != before:
             first = model.facts[stop].first
             worth = worth_with(model, trial, stop, start) if flown else worth_without(model, trial, stop)
@@ -90,4 +90,7 @@ def rescore(model: Model, trial: Tour, current: Tour) -> None:
             trial.timing[first].reward = worth
             if _stands_alone(model, stop):
                 trial.timing[stop].slope = worth * math.log(2.0) * model.facts[stop].decay
+        timing = trial.timing[stop]
+        if timing.wanted > 0 and not model.rules.reward_function:  # waiting past a full buffer earns nothing
+            timing.wanted = min(timing.wanted, refilled_at(model, trial, stop, timing.start))
         stop = trial.stops[stop].changed_before
