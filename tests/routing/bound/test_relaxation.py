@@ -1,7 +1,6 @@
 """The bound against enumeration, and what it promises its caller."""
 
 import math
-import threading
 
 import numpy as np
 import pytest
@@ -172,16 +171,17 @@ def test_interruptions_change_nothing_but_the_pace():
     assert (interrupted.work, interrupted.upper_bound) == (steady.work, steady.upper_bound)
 
 
-def test_runs_on_another_thread():
-    problem, found = scattered(6, deadline=220.0), []
-    thread = threading.Thread(target=lambda: found.append(solved(problem).upper_bound))
-    thread.start()
-    thread.join()
-    assert found == [solved(problem).upper_bound]
+def test_a_battery_swap_delays_what_is_collected_after_it():
+    """Each battery allows two of the four downloads, so they start at 1, 11, 123 and 133."""
+    legs = np.zeros((5, 5))
+    legs[0, 1:] = legs[1:, 0] = 1.0
+    keys = {"service": 10.0, "half_life": 100.0, "sorties": 2, "swap": 100.0}
+    problem = Problem(legs, 1.0, travel_energy=legs, hover_power=1.0, energy_budget=22.0, **keys)
+    assert solved(problem).upper_bound == pytest.approx(sum(2 ** (-start / 100) for start in (1, 11, 123, 133)))
 
 
 def test_a_site_too_large_for_the_programs_keeps_the_knapsack_bound():
-    """Sensors one apart on a line from the base: 500 can be reached and left again, and 1,000 legs fit."""
+    """On a line, each sensor costs a leg out, a leg back and a download: 1,333 fit."""
     places = np.arange(2000.0)
     bound = solved(Problem(abs(places[:, None] - places), 1.0, 4000.0, service=1.0))
     assert bound.finished

@@ -15,24 +15,27 @@ _DECAY_STEPS = 400
 def knapsack_bound(reach: Reach) -> Estimate:
     """The lower of the bounds that the fleet's time and its energy give."""
     problem = reach.problem
-    best = Estimate(-math.inf, Prices(), np.zeros(reach.size))
+    impossible = Estimate(-math.inf, Prices(), np.zeros(reach.size))
     if reach.impossible:
-        return best
+        return impossible
     turns_back = bool((reach.max_visits > 1).any())
     times, turnaround = reach.time.least_shares(reach.sensors, turns_back)
     energies, overhead = reach.energy.least_shares(reach.sensors, turns_back)
     time_budget = problem.vehicles * (reach.time.limit - turnaround)
+    energy_budget = reach.sortie_count * (reach.energy.limit - overhead)
     by_time, time_price = _pack(reach, times, time_budget)
-    by_energy, energy_price = _pack(reach, energies, reach.sortie_count * (reach.energy.limit - overhead))
-    if min(by_time, by_energy) == -math.inf:
-        return best
+    by_energy, energy_price = _pack(reach, energies, energy_budget)
+    packed = min(by_time, by_energy)
+    if packed == -math.inf:
+        return impossible
+    bound = min(packed, _decayed_bound(reach, times, time_budget, energies, energy_budget))
+    staleness = (bound / packed) ** 2 if bound < packed else 1.0  # the last visit has decayed twice as long as the mean
     if by_time <= by_energy:
-        multipliers, price, costs = Prices(deadline=time_price * problem.vehicles), time_price, times
+        multipliers, price, costs = Prices(deadline=staleness * time_price * problem.vehicles), time_price, times
     else:
-        multipliers, price, costs = Prices(energy=energy_price * reach.sortie_count), energy_price, energies
+        multipliers, price, costs = Prices(energy=staleness * energy_price * reach.sortie_count), energy_price, energies
     charges = np.append(0.0, price * costs) if price else 0.0
-    sensor_prices = np.maximum(0.0, reach.ceiling - charges)
-    return Estimate(min(by_time, by_energy, _decayed_bound(reach, times, time_budget)), multipliers, sensor_prices)
+    return Estimate(bound, multipliers, np.maximum(0.0, reach.ceiling - charges))
 
 
 def _pack(reach: Reach, costs: Floats, budget: float) -> tuple[float, float]:
@@ -60,7 +63,7 @@ def _best_first(worth: Floats, costs: Floats, counts: Floats) -> tuple[Floats, F
     return spent, np.cumsum(np.concatenate([[worth[free] @ counts[free]], worth[order] * counts[order]]))
 
 
-def _decayed_bound(reach: Reach, times: Floats, budget: float) -> float:
+def _decayed_bound(reach: Reach, times: Floats, time_budget: float, energies: Floats, energy_budget: float) -> float:
     """Only so much can be collected by each moment, and the rest has decayed by then."""
     slowest = reach.decay_rate[1:].min(initial=math.inf)
     if reach.problem.reward is not None or not 0 < slowest < math.inf:
@@ -69,6 +72,7 @@ def _decayed_bound(reach: Reach, times: Floats, budget: float) -> float:
     last_visit = times[np.isfinite(times)].max(initial=0.0)  # it need only have started
     moments = np.linspace(0.0, min(reach.latest.max(), spent[-1], 20 / slowest), _DECAY_STEPS)
     collected = np.interp(reach.problem.vehicles * (moments + last_visit), spent, earned)
-    at_the_end = np.interp(budget, spent, earned)
+    by_energy = np.interp(energy_budget, *_best_first(reach.value[1:], energies, reach.paid_visits[1:]))
+    at_the_end = min(np.interp(time_budget, spent, earned), by_energy)
     freshness = np.exp(-slowest * moments)
     return float(-np.diff(freshness) @ np.minimum(collected[1:], at_the_end) + freshness[-1] * at_the_end)

@@ -15,11 +15,11 @@ from uavplan.routing.problem import Floats
 from uavplan.routing.schedule import Prices
 
 # Rewards and prices count in ordinary visits here.
-_SMOOTHING = 0.3
-_RADIUS, _WIDEST_RADIUS = 0.1, 1e6
+_SMOOTHING = 0.2
+_FIRST_RADIUS, _RADIUS, _WIDEST_RADIUS = 0.3, 0.04, 1e6
 _FIRST_SLACK, _FIRST_BEAM = 0.2, 0.1
 _FIRST_ARCS, _LEAST_BREADTH = 12_000, 25
-_PATHS_PER_PASS = 15
+_PATHS_PER_PASS = 25
 _CYCLES_PER_ROUND = 12
 # Shares of the gap: what a round may leave to gain, a proof may add to be quick, and hasty passes may overlook.
 _LEFT, _ADDED, _OVERLOOKED = 0.1, 0.05, 0.25
@@ -38,7 +38,7 @@ class PathBound(Method):
     def __init__(self, reach: Reach, start: Estimate, profiles: list[Profile] | None) -> None:
         super().__init__(start)
         self._reach, self._profiles, self._scale = reach, profiles, reach.scale
-        self._radius = _RADIUS
+        self._radius = _FIRST_RADIUS
         self._overflows = self._stalls = 0
         self._spent_s = self._proof_s = self._proof_due_s = 0.0
 
@@ -172,7 +172,7 @@ class PathBound(Method):
                 cycles[sensor, frozenset(between)] += share
         forbidden = 0
         for cycle in sorted(cycles, key=lambda cycle: len(cycle[1]) / cycles[cycle]):
-            if forbidden < _CYCLES_PER_ROUND and not self._overflows:
+            if forbidden < _CYCLES_PER_ROUND:
                 forbidden += pricer.forbid(*cycle)
         if not (forbidden or len(keys)):
             return False

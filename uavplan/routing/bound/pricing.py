@@ -17,6 +17,7 @@ from uavplan.routing.problem import Floats
 MEMORY_BITS = 14
 _LABELS = 16_000_000
 _LABELS_PER_STOP = 200_000
+_CROWDED_SHARE = 0.2
 _OFFERS = 100_000
 _FIRST_MEMORY = 4
 _EFFORT_S = 2.4e-9
@@ -66,6 +67,7 @@ class Pricer:
             np.zeros(size, np.int64), np.zeros((size, MEMORY_BITS), np.int64), np.zeros((size, size), np.int32)
         )
         self._remembered_by: list[set[int]] = [set() for _ in range(size)]
+        self._crowded = np.zeros(size, np.bool_)  # each further bit may double a stop's labels
         self._once = network.reach.max_visits == 1
         self._once[0] = False
         round_trips = np.where(self._once, network.steps + network.steps.T, math.inf)
@@ -105,7 +107,7 @@ class Pricer:
     def forbid(self, sensor: int, between: frozenset[int]) -> bool:
         """Have all of `between` remember `sensor`, if there is room, and say whether that is new."""
         lacking = sorted(between - self._remembered_by[sensor])
-        if not lacking or self.memories.sizes[lacking].max() >= MEMORY_BITS:
+        if not lacking or self.memories.sizes[lacking].max() >= MEMORY_BITS or self._crowded[lacking].any():
             return False
         for node in lacking:
             self._remember(node, sensor)
@@ -133,6 +135,9 @@ class Pricer:
                 grid, self.memories, terms, labels, self._offers, cell, _STRETCH_EFFORT
             )
             yield effort * _EFFORT_S
+        if math.isinf(haste.beam):
+            fullest = labels.filled.reshape(len(network.ends), -1).max(axis=0)
+            self._crowded = fullest > _CROWDED_SHARE * labels.time.shape[1]
         return status == kernels.DONE
 
     def _launch(self) -> Labels:

@@ -1,0 +1,80 @@
+"""The labelling kernels and the search for cuts, each against a plain version."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from uavplan.routing.bound.network import Network
+from uavplan.routing.bound.pricing import Haste, Pricer, Tariff
+from uavplan.routing.bound.reach import Reach
+from uavplan.routing.bound.separation import Separator
+from uavplan.routing.problem import Problem
+
+SENSORS = 7
+
+
+def finish(work):
+    try:
+        while True:
+            next(work)
+    except StopIteration as stop:
+        return stop.value
+
+
+def richest_route(problem, tariff, scale, route=(0,), leaving=0.0):
+    """The greatest further profit of any route that repeats no sensor; -inf if none gets home."""
+    here = route[-1]
+    best = 0.0 if leaving + problem.travel_time[here, 0] <= problem.deadline else -math.inf
+    for node in set(range(problem.size)) - set(route):
+        start = max(leaving + problem.travel_time[here, node], problem.opens[node])
+        if start <= min(problem.closes[node], problem.deadline):
+            gain = problem.worth(node, [start]) / scale - tariff.nodes[node] - tariff.steps[here, node]
+            best = max(
+                best, gain + richest_route(problem, tariff, scale, (*route, node), start + problem.service[node])
+            )
+    return best
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_finds_the_longest_path_although_many_legs_are_shorter_than_a_slot(seed):
+    rng, size = np.random.default_rng(seed), SENSORS + 1
+    legs = rng.uniform(1, 10, (size, size)) * rng.choice([0, 0.003, 1, 1], (size, size))
+    opens = rng.uniform(0, 5, size) * rng.integers(2, size=size)
+    problem = Problem(legs, rng.uniform(1, 5, size), 14.0, opens=opens, closes=opens + 9, half_life=10.0)
+    reach = Reach(problem)
+    assert reach.size == size
+    network = Network(reach)
+    finish(network.lay_out(None))
+    tariff = Tariff(np.append(0, rng.uniform(0, 0.6, SENSORS)), rng.uniform(-0.1, 0.1, (size, size)), np.zeros(1))
+    longest = richest_route(problem, tariff, reach.scale)
+
+    forgetful, pricer = Pricer(network), Pricer(network)
+    if finish(forgetful.search(tariff, Haste(slack=0.0))):  # a gainful cycle of no length may use up the labels
+        assert forgetful.profit() >= longest - 1e-9
+    for sensor in range(1, size):
+        pricer.forbid(sensor, frozenset(range(1, size)) - {sensor})
+    assert finish(pricer.search(tariff, Haste(slack=0.0)))
+    assert pricer.profit() == pytest.approx(longest)
+    assert finish(pricer.search(tariff, Haste(slack=0.05)))
+    assert longest - 0.05 * network.most_legs <= pricer.profit() <= longest + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_finds_exactly_the_sensors_that_a_cut_starves(seed):
+    rng, size = np.random.default_rng(seed), SENSORS + 1
+    flows = rng.uniform(0.05, 0.6, (size, size)) * (rng.random((size, size)) < 0.35)
+    demands = np.append(0, rng.uniform(0, 1, SENSORS))
+    every_group = np.array([(False, *flags) for flags in itertools.product([False, True], repeat=SENSORS)])
+
+    def entering(group):
+        return flows[~group][:, group].sum()
+
+    starved = {key for group in every_group for key in np.flatnonzero(group * demands > entering(group))}
+    arcs = np.nonzero(flows)
+    keys, groups, _ = Separator(rng.random((size, size)), overlap=size).starved(*arcs, flows[arcs], demands)
+    assert set(keys) == starved
+    assert all(
+        group[key] and not group[0] and entering(group) < demands[key] for key, group in zip(keys, groups, strict=True)
+    )
