@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from uavplan.routing.search.compiler import entry, kernel, uniform
+from uavplan.routing.search.compiler import chance, entry, kernel, uniform
 from uavplan.routing.search.insertion import try_insert
 from uavplan.routing.search.links import copy_tour, insert, last_visit, recount, settle
 from uavplan.routing.search.prices import adapt, effort, kept_limits, merit
@@ -17,6 +17,7 @@ from uavplan.routing.search.timing import retime_all
 from uavplan.routing.search.worth import rescore
 
 TRIALS_PER_ADAPTATION = 50
+SKIP_PRUNING = 0.03  # a chance: a visit that does not pay at today's prices may still complete the best tour
 
 
 @kernel
@@ -27,7 +28,8 @@ def _change(model: Model, trial: Tour, current: Tour, dials: Record, pool: Recor
     if not model.rules.timed:
         shorten(model, trial, current, pool)
         retime_all(model, trial)
-    prune(model, trial, current, dials)
+    if not chance(dials, SKIP_PRUNING):
+        prune(model, trial, current, dials)
 
 
 @kernel

@@ -13,27 +13,29 @@ from uavplan.routing.search.records import Record
 Function = TypeVar("Function", bound=Callable[..., Any])
 RewardCallback = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
-# `_nrt=False` leaves out reference counting, which would cost more than the work; a kernel then cannot allocate.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+def _compiled(function: Function, **options: Any) -> Function:
+    # `_nrt=False` leaves out reference counting, which would cost more than the work; a kernel then cannot allocate.
+    options |= {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compiled(function, no_cpython_wrapper=True)
 
 
 def inline(function: Function) -> Function:
     """Compile a short function into each kernel that calls it."""
-    return cast(Function, njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk, and runs without the GIL."""
-    return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+    return _compiled(function, cache=True, nogil=True)
 
 
-@intrinsic
-def call_reward(_typing: Any, address: Any, node: Any, count: Any) -> Any:
+def _call_reward(_typing: Any, address: Any, node: Any, count: Any) -> Any:
     """Call the `RewardCallback` at `address`. A plain address, unlike a function object, lets the kernel be cached."""
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
@@ -41,6 +43,9 @@ def call_reward(_typing: Any, address: Any, node: Any, count: Any) -> Any:
         builder.call(builder.inttoptr(arguments[0], callback.as_pointer()), arguments[1:])
 
     return types.void(types.int64, types.int64, types.int64), generate
+
+
+call_reward = cast(Callable[[int, int, int], None], intrinsic(_call_reward))
 
 
 @inline

@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
 from uavplan.routing.search.compiler import below, chance, inline, kernel
 from uavplan.routing.search.links import insert, is_flown, is_visit, last_visit, launch_of
 from uavplan.routing.search.prices import bonus, price_gaps
-from uavplan.routing.search.records import NOWHERE, Model, Record, Records, Tour
+from uavplan.routing.search.records import NOWHERE, ZERO, Model, Record, Records, Tour
 from uavplan.routing.search.timing import retime_route
 from uavplan.routing.search.worth import measure_slope, worth_with, worth_without
 
@@ -69,7 +67,7 @@ def _list_gaps(model: Model, tour: Tour, dials: Record, stop: int, gaps: Records
     """List where `stop` might go: beside its nearest flown stops and the base, or else everywhere."""
     everywhere = chance(dials, TRY_EVERY_GAP) or tour.totals.visits <= model.tuning.short_tour
     listing = dials.random  # a stamp that no earlier listing had
-    count = np.int64(0)
+    count = ZERO
     if not everywhere:
         near = model.near[model.facts[stop].sensor]
         for rank in range(len(near) if thorough else min(len(near), NEAR_STOPS)):

@@ -13,7 +13,7 @@ from uavplan.routing.search.model import CompiledProblem
 from uavplan.routing.search.records import Tour
 
 MOST_CHAINS = 24
-ONE_CHAIN_LEFT = 0.8  # of the way through a cycle
+ONE_CHAIN_LEFT, TIDY_FROM = 0.8, 0.95  # of the way through a cycle
 ANCHORS_PER_ROUTE, ANCHOR_ALLOWANCE = 4, 20  # the second in typical values
 CHALLENGE_EVERY, CHALLENGE_TRIALS_PER_STOP = 12, 30
 
@@ -45,6 +45,7 @@ class Population:
         self._anchor_odds = np.ones(len(problem.sensors))
         self._challenger: Chain | None = None
         self._challenger_trials = 0
+        self._tidier: Chain | None = None
 
         self._champion: tuple[Score, Tour | None] = Score(-math.inf, math.inf), None
         self._schedule: tuple[Tour, Schedule] | None = None
@@ -86,19 +87,22 @@ class Population:
         cooled = max(self._trials / self._cycle_trials, (share - self._cycle_start) / (1 - self._cycle_start))
         trials = min(trials, self._cycle_trials // 20)
         self._turn += 1
-        if self._paths and self._chains and self._turn % CHALLENGE_EVERY == 0:
+        if cooled >= TIDY_FROM and math.isfinite(self.reward):
+            self.tidy(trials, (cooled - TIDY_FROM) / (1 - TIDY_FROM))
+        elif self._paths and self._chains and self._turn % CHALLENGE_EVERY == 0:
             self._advance_challenger(trials)
+            return
         else:
-            self._run(self._next_chain(cooled), trials, cooled)
-            self._trials += trials
+            self._run(self._next_chain(cooled), trials, cooled / TIDY_FROM)
+        self._trials += trials
 
     def tidy(self, trials: int, share: float) -> None:
-        """Shorten the best routes without giving up reward. `share` runs from 0 to 1 over the calls."""
-        if share == 0 and (best := self.best) is not None:
-            self._chains = [self._new_chain()]
-            self._chains[0].follow_schedule(best)
-            self._chains[0].dials["tidying"] = True
-        self._run(self._chains[0], trials, 0.3 + 0.7 * share)
+        """Fill and shorten the best routes, never giving up reward. `share` runs from 0 to 1 over the calls."""
+        if self._tidier is None:
+            self._tidier = self._new_chain()
+            self._tidier.follow_schedule(self.best or Schedule.of(self._problem, []))
+            self._tidier.dials["tidying"] = True
+        self._run(self._tidier, trials, 0.4 + 0.6 * share)
 
     def _run(self, chain: Chain, trials: int, cooled: float) -> None:
         chain.run(trials, self._tuning.hot * (self._tuning.cold / self._tuning.hot) ** min(cooled, 1.0))
@@ -111,7 +115,7 @@ class Population:
     def _begin_cycle(self, share: float, trials_left: float) -> None:
         improved = self._champion[0].beats(Score(self._reward_before_cycle, -math.inf))
         self.idle_cycles = 0 if improved else self.idle_cycles + 1
-        self._chains, self._trials = [], 0
+        self._chains, self._tidier, self._trials = [], None, 0
         self._cycle_start, self._reward_before_cycle = min(share, 0.999), self.reward
         chains = min(self._cycle_trials, trials_left) / (self._tuning.trials_per_chain * self._size)
         self._width = int(np.clip(chains, 1, MOST_CHAINS))

@@ -146,7 +146,8 @@ def removal_saving(model: Model, tour: Tour, dials: Record, stop: int) -> float:
         before, following = tour.timing[here.previous], tour.timing[here.next]
         reached = before.leave + shortcut
         late = before.late_before + max(0.0, reached - following.latest) + following.late_after
-        saving += following.urgency * max(0.0, following.start - max(reached, model.facts[here.next].opens))
+        sooner = following.start - max(reached, model.facts[here.next].opens, following.wanted)
+        saving += following.urgency * max(0.0, sooner)
     else:
         late = max(0.0, vehicle.busy - saved - vehicle.limit)
     saving += _late_cost(model, dials, vehicle.late) - _late_cost(model, dials, late)

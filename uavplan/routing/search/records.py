@@ -4,7 +4,7 @@ A sensor has one *stop* for each visit that it may get, numbered in a row. After
 its launch and its landing. A tour links the stops of each route into a list, so that a change costs what it touches.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,8 @@ from uavplan.routing.search.tuning import Tuning
 Record = Any
 Records = NDArray[Any]
 # Typed, since numba compiles a kernel once more for each plain whole number that it is given.
-NOWHERE = np.int64(-1)  # the route of a stop that is not flown
+NOWHERE = cast(int, np.int64(-1))  # the route of a stop that is not flown
+ZERO = cast(int, np.int64(0))
 UNCHANGED = -1  # the `changed_before` of a stop that is not in the journal
 JOURNAL_END = -2
 

@@ -77,8 +77,8 @@ def _find_latest(model: Model, tour: Tour, vehicle: int, ferry: float) -> None:
             timing.latest, timing.late_after, timing.urgency = latest, late, urgency
             if stop == launch:
                 break
-            if timing.wait > 0 and timing.wanted == 0:
-                urgency = 0.0  # the wait for the window takes up a delay
+            if timing.wait > 0:
+                urgency = 0.0  # the wait takes up a delay
             stop = tour.stops[stop].previous
             latest -= tour.stops[stop].leg + model.facts[stop].service
         if ferry >= 0 and route == (vehicle + 1) * rules.sorties - 1:
