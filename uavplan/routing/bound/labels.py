@@ -19,6 +19,7 @@ Small = NDArray[np.int32]
 
 RUNNING, DONE, OVERFLOWED = 0, 1, 2
 _STRIDE = 8
+_GRACE = 3
 _LOOK_BACK = 256
 # The kernels allocate nothing, and counting references to a tuple's arrays at every call would be most of the work.
 _kernel = njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
@@ -125,14 +126,17 @@ def advance(
             return DONE, cell, effort
         until = math.inf if last else (slot + 1) * grid.slot
         before = labels.filled[stop]
-        if grid.opens[stop] < until:
+        closed = (slot - _GRACE) * grid.slot > grid.closes[stop]  # later stragglers wait for the last slot
+        if grid.opens[stop] < until and (last or not closed):
             count, tried = _pull(grid, memories, terms, labels, offers, stop, until)
             if count < 0 or (1 + waits) * before + count > labels.time.shape[1]:
                 return OVERFLOWED, cell, effort
             if waits and stop > 0 and 0 < slot < grid.slot_count:
                 tried += _wait(grid, labels, terms.stop_prices[stop], stop, slot)
-            _sort(offers, count)
-            effort += tried + 16 * count + _settle(grid, terms, labels, offers, stop, count, slot)
+            effort += tried + 8
+            if count:
+                _sort(offers, count)
+                effort += 16 * count + _settle(grid, terms, labels, offers, stop, count, slot)
         idle = idle + 1 if last and labels.filled[stop] == before else 0
     return RUNNING, cell, effort
 

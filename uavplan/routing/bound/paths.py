@@ -23,7 +23,7 @@ _PATHS_PER_PASS = 25
 _CYCLES_PER_ROUND = 12
 # Shares of the gap: what a round may leave to gain, a proof may add to be quick, and hasty passes may overlook.
 _LEFT, _ADDED, _OVERLOOKED = 0.1, 0.05, 0.25
-_FIRST_ROUND_S = 0.3
+_LEAST_PASSES = 20
 _MOST_OVERFLOWS = 4
 _MOST_STALLS = 12
 
@@ -96,8 +96,9 @@ class PathBound(Method):
         Returns their bound as far as a hasty pass tells, and whether little is left.
         """
         master = self._master
-        until_s = self._spent_s + max(_FIRST_ROUND_S, 0.5 * self._spent_s, 3 * self._proof_s)
+        began_s = self._spent_s
         level = yield from self._evaluate(self._centre, self._haste)
+        until_s = began_s + max(_LEAST_PASSES * (self._spent_s - began_s), 0.5 * began_s, 3 * self._proof_s)
         while self._spent_s < until_s and math.isfinite(level):
             proposed = yield from master.solve(self._centre, self._radius)
             if proposed is None:
