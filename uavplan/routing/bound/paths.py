@@ -17,8 +17,6 @@ from uavplan.routing.schedule import Prices
 # Rewards and prices count in ordinary visits here.
 _SMOOTHING = 0.2
 _FIRST_RADIUS, _RADIUS, _WIDEST_RADIUS = 0.3, 0.04, 1e6
-_FIRST_SLACK, _FIRST_BEAM = 0.2, 0.1
-_FIRST_ARCS, _LEAST_BREADTH = 12_000, 25
 _PATHS_PER_PASS = 25
 _CYCLES_PER_ROUND = 12
 # Shares of the gap: what a round may leave to gain, a proof may add to be quick, and hasty passes may overlook.
@@ -26,6 +24,12 @@ _LEFT, _ADDED, _OVERLOOKED = 0.1, 0.05, 0.25
 _LEAST_PASSES = 20
 _MOST_OVERFLOWS = 4
 _MOST_STALLS = 12
+
+
+def _first_haste(stops: int) -> Haste:
+    """A grid of under a hundred stops has few labels, and can afford more care."""
+    hurry = min(1.0, stops / 100)
+    return Haste(slack=0.2 * hurry**1.5, beam=0.1 / hurry, breadth=max(25, 12_000 / stops))
 
 
 class PathBound(Method):
@@ -50,7 +54,7 @@ class PathBound(Method):
             return
         yield from network.lay_out(self._profiles)
         self._pricer, self._master = Pricer(network), Master(network)
-        self._haste = Haste(_FIRST_SLACK, _FIRST_BEAM, max(_LEAST_BREADTH, _FIRST_ARCS / len(network.layer)))
+        self._haste = _first_haste(len(network.layer))
         self._centre = self._master.first_prices(self.estimate.sensor_prices / self._scale)
         yield 2e-3 + 3e-8 * network.reach.size**2
         while self._overflows < _MOST_OVERFLOWS and self._stalls < _MOST_STALLS:
