@@ -22,4 +22,4 @@ class Tuning(NamedTuple):
 # anyway, so it is cheap, and a large change is seldom put right again.
 LONE_TOUR = Tuning(1.7, 0.05, 35.0, 0.4, 0.5, 0.8, ruin_size=20, extra_unflown=3, most_forced=5, short_tour=14)
 WINDOWS = Tuning(0.7, 0.06, 120.0, 0.24, 0.25, 0.1, ruin_size=8, extra_unflown=2, most_forced=2, short_tour=24)
-GENERAL = Tuning(0.8, 0.04, 100.0, 0.3, 0.4, 0.3, ruin_size=13, extra_unflown=4, most_forced=3, short_tour=14)
+GENERAL = Tuning(0.7, 0.035, 80.0, 0.3, 0.4, 0.36, ruin_size=11, extra_unflown=4, most_forced=3, short_tour=10)
