@@ -1,4 +1,5 @@
 import csv
+import multiprocessing
 import os
 import shutil
 import signal
@@ -31,6 +32,14 @@ STAGED = """
         if (scene / f"crash-{problem.sorties}").exists():
             raise RuntimeError("out of luck")
         return solve(problem, **vars(options))
+"""
+# The command as a terminal starts it. Tests that a script runs in the background would pass on an ignored Ctrl-C.
+INTERRUPTIBLE = """
+import signal
+from uavplan.cli import main
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+main()
 """
 WORKER = """
 import asyncio, sys
@@ -176,12 +185,13 @@ def test_a_sweep_resumes_after_ctrl_c_and_a_crash_is_a_row(cli, scene, start):
         "--workers=1",
     )
     (scene / "hold-2").touch()
-    process = start("-m", "uavplan", *sweep, start_new_session=True, stderr=subprocess.PIPE, text=True)
+    with Path("said").open("w") as file:
+        process = start("-c", INTERRUPTIBLE, *sweep, start_new_session=True, stderr=file)
     wait_for(lambda: scene.glob("started-2-*"))
     wait_for(lambda: Path().glob("out/plans/*/plan.json"))
     os.killpg(process.pid, signal.SIGINT)
-    said = process.communicate(timeout=60)[1]
-    assert process.returncode == 130
+    assert process.wait(30) == 130
+    said = Path("said").read_text()
     assert "resume" in said
     assert "Traceback" not in said
 
@@ -200,7 +210,19 @@ def test_a_sweep_resumes_after_ctrl_c_and_a_crash_is_a_row(cli, scene, start):
 def test_a_local_worker_that_dies_loses_only_its_own_job():
     results = dict(run_locally([partial(abs, -1), partial(os._exit, 1), partial(abs, -3)], workers=1))
     assert (results[0], results[2]) == (1, 3)
-    assert isinstance(results[1], Exception)
+    assert isinstance(results[1], ChildProcessError)
+
+
+def test_stopping_ends_a_worker_that_is_busy_and_ignores_polite_signals(tmp_path):
+    stubborn = "import pathlib, signal, time; signal.signal(15, signal.SIG_IGN); pathlib.Path('busy').touch()"
+    others = set(multiprocessing.active_children())
+    results = run_locally([partial(exec, f"{stubborn}; time.sleep(60)"), partial(len, bytes(10**6))], workers=2)
+    assert next(results) == (1, 10**6)
+    wait_for(lambda: tmp_path.glob("busy"))
+    workers = set(multiprocessing.active_children()) - others
+    results.close()
+    assert len(workers) == 2
+    assert all(worker.exitcode < 0 for worker in workers)
 
 
 def test_a_cluster_gives_the_local_rows_with_no_shared_files_though_a_worker_is_killed(cli, scene, start):

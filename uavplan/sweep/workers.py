@@ -8,8 +8,8 @@ import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
+from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
@@ -30,38 +30,74 @@ def core_count() -> int:
 
 
 def run_locally(jobs: Sequence[Callable[[], Result]], workers: int) -> Results[Result]:
-    """Run `jobs` in up to `workers` new processes. Each has a pool of its own, so one that dies takes only its job."""
-    others = set(multiprocessing.active_children())
+    """Run `jobs` in up to `workers` new processes. One that dies takes only its own job.
+
+    A `ProcessPoolExecutor` will not do: its threads and locks can wait for ever once a worker is ended in mid-job.
+    """
     waiting = deque(enumerate(jobs))
-    running: dict[Future[Result], tuple[int, ProcessPoolExecutor]] = {}
-    idle: list[ProcessPoolExecutor] = []
-    with ExitStack() as pools:
+    running: dict[_Worker, int] = {}
+    idle: list[_Worker] = []
+    with ExitStack() as started:
+        while waiting or running:
+            while waiting and len(running) < workers:
+                worker = idle.pop() if idle else started.enter_context(closing(_Worker()))
+                running[worker], job = waiting.popleft()
+                worker.give(job)
+            wait([worker.pipe for worker in running], _WAKE_EVERY_S)
+            for worker in [worker for worker in running if worker.has_finished()]:
+                yield running.pop(worker), worker.result()
+                if worker.process.is_alive():
+                    idle.append(worker)
+
+
+class _Worker:
+    """A process that runs one job at a time. It shares nothing but a pipe, so it can be ended at any moment."""
+
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=[theirs])
+        with theirs:
+            self.process.start()
+
+    def give(self, job: Callable[[], object]) -> None:
+        with suppress(OSError):  # `result` reports a process that has died
+            self.pipe.send(job)
+
+    def has_finished(self) -> bool:
+        return not self.process.is_alive() or self.pipe.poll()
+
+    def result(self) -> Any:
         try:
-            while waiting or running:
-                while waiting and len(running) < workers:
-                    place, job = waiting.popleft()
-                    pool = idle.pop() if idle else pools.enter_context(_new_pool())
-                    running[pool.submit(job)] = place, pool
-                for future in wait(running, _WAKE_EVERY_S, FIRST_COMPLETED).done:
-                    place, pool = running.pop(future)
-                    if not isinstance(future.exception(), BrokenExecutor):
-                        idle.append(pool)
-                    yield place, future.exception() or future.result()
-        finally:  # after Ctrl-C, the pools would otherwise wait for their jobs
-            for process in set(multiprocessing.active_children()) - others:
-                process.terminate()
+            if self.pipe.poll():
+                return self.pipe.recv()
+        except (EOFError, OSError):
+            pass
+        except Exception as error:  # what the job raised cannot be rebuilt here
+            return error
+        self.close()
+        return ChildProcessError("its process ended abruptly, perhaps for lack of memory")
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self.pipe.close()
 
 
-def _new_pool() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare_worker)
-
-
-def _prepare_worker() -> None:
+def _serve(pipe: Connection) -> None:
     # Ctrl-C is for the parent: here it would cut a search short, and the result would pass for a whole one.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore", UavplanWarning)
     sys.stdout = sys.stderr
     threading.Thread(target=_end_with, args=[multiprocessing.parent_process()], daemon=True).start()
+    with suppress(EOFError, OSError):  # the parent has gone
+        while True:
+            job = pipe.recv()
+            try:
+                result = job()
+            except (Exception, SystemExit) as error:
+                result = error
+            pipe.send(result)
 
 
 def _end_with(parent: BaseProcess) -> None:
