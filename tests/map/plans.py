@@ -3,13 +3,12 @@
 import math
 
 import shapely
-from pyproj import Geod
+from geodesy import in_degrees, metres, offset
 
 from uavplan.flightplan import FlightPlan, Moment, Skipped, Sortie, Visit
 from uavplan.mission import Mission, Position, Sensor
 from uavplan.zone import Zone
 
-GEOD = Geod(ellps="WGS84")
 BASE = (8.5, 47.4)
 HEIGHT_M = 40
 SPEED_MPS = 10
@@ -17,22 +16,14 @@ CLIMB_S = 20
 WH_PER_S = 0.1
 
 
-def place(east_m, north_m, base=BASE):
-    """(lon, lat) at an offset from the base."""
-    return GEOD.fwd(*base, math.degrees(math.atan2(east_m, north_m)), math.hypot(east_m, north_m))[:2]
-
-
 def sensor(name, east_m, north_m, base=BASE, **keys):
-    lon, lat = place(east_m, north_m, base)
+    lon, lat = offset(base, east_m, north_m)
     return Sensor(id=name, lon=lon, lat=lat, **keys)
 
 
 def square_zone(name, east_m, north_m, half_m, base=BASE, **keys):
-    corners = [(-1, -1), (1, -1), (1, 1), (-1, 1)]
-    ring = [place(east_m + x * half_m, north_m + y * half_m, base) for x, y in corners]
-    return Zone(
-        name, shapely.Polygon([(base[0] + (lon - base[0] + 180) % 360 - 180, lat) for lon, lat in ring]), **keys
-    )
+    square = shapely.box(east_m - half_m, north_m - half_m, east_m + half_m, north_m + half_m)
+    return Zone(name, in_degrees(base, square), **keys)
 
 
 def sortie(sensors, launch_s=0.0, base=BASE, vehicle=1):
@@ -43,7 +34,7 @@ def sortie(sensors, launch_s=0.0, base=BASE, vehicle=1):
     for each in [*sensors, None]:
         point = (each.lon, each.lat) if each else base
         if each is None or point != path[-1]:
-            leg_m = GEOD.inv(*path[-1], *point)[2]
+            leg_m = metres(path[-1], point)
             distance_m, time_s = distance_m + leg_m, time_s + leg_m / SPEED_MPS
             path.append(point)
         ground_m = (len(path) - 1) % 10 if each else 0

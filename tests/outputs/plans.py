@@ -1,17 +1,13 @@
-"""Plans made by hand, so that the exporters are tested apart from the planner."""
+"""Plans made by rule, so that the exporters are tested apart from the planner."""
 
-import math
 from itertools import pairwise
 
-import numpy as np
-import shapely
-from pyproj import Geod
+from geodesy import in_degrees, metres, offset
 
 from uavplan.flightplan import FlightPlan, Moment, Skipped, Sortie, Visit
 from uavplan.mission import Mission, Sensor
 from uavplan.zone import Zone
 
-GEOD = Geod(ellps="WGS84")
 HOME = (8.5, 47.3)
 SITES = {"alps": HOME, "across 180": (179.999, -16.8), "by the pole": (30.0, -89.999)}
 
@@ -19,30 +15,16 @@ SITES = {"alps": HOME, "across 180": (179.999, -16.8), "by the pole": (30.0, -89
 TOUR = [(0, 0, 40), (300, 0, 40, 12), (300, 250, 55.5), (-120, 400, 62.25, 7, 70), (0, 0, 40)]
 
 
-def place(east_m, north_m, home=HOME):
-    """The longitude and latitude so far from `home`."""
-    return GEOD.fwd(*home, math.degrees(math.atan2(east_m, north_m)), math.hypot(east_m, north_m))[:2]
-
-
-def metres(a, b):
-    return GEOD.inv(a[0], a[1], b[0], b[1])[2]
-
-
 def zone(name, area, home=HOME):
     """A zone from a shape in metres east and north of `home`."""
-
-    def in_degrees(points):
-        places = [place(east, north, home) for east, north in points]
-        return [(home[0] + (lon - home[0] + 180) % 360 - 180, lat) for lon, lat in places]
-
-    return Zone(name, shapely.transform(area, lambda points: np.array(in_degrees(points))))
+    return Zone(name, in_degrees(home, area))
 
 
 def make_plan(*tours, home=HOME, names=(), zones=(), elevation_m=None, **keys):
     """A plan with a sortie for each tour, a sensor under each hold, and one more that is skipped."""
     names, sensors, sorties, clock_s = list(names), [], [], 0.0
     for tour in tours or [TOUR]:
-        path = [(*place(east, north, home), height) for east, north, height, *_ in tour]
+        path = [(*offset(home, east, north), height) for east, north, height, *_ in tour]
         legs_m = [0.0, *(metres(a, b) for a, b in pairwise(path))]
         launch_s, visits, track = clock_s, [], []
         clock_s += 20
@@ -58,7 +40,7 @@ def make_plan(*tours, home=HOME, names=(), zones=(), elevation_m=None, **keys):
         figures = {"launch_s": launch_s, "land_s": clock_s, "distance_m": sum(legs_m), "energy_wh": 30}
         sorties.append(Sortie(vehicle=1, path=path, visits=visits, track=track, **figures))
         clock_s += 180
-    lon, lat = place(50, -50, home)
+    lon, lat = offset(home, 50, -50)
     sensors.append(Sensor(id="left out", lon=lon, lat=lat))
     mission = Mission(sensors=sensors, base={"lon": home[0], "lat": home[1]}, zones=zones, **keys)
     return FlightPlan(

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 import pytest
 import shapely
-from outputs.plans import SITES, TOUR, make_plan, metres, zone
+from geodesy import metres
+from outputs.plans import SITES, TOUR, make_plan, zone
 from pymavlink import mavwp
 from pymavlink.dialects.v20 import common as mavlink
 

@@ -7,7 +7,8 @@ from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
-from outputs.plans import SITES, TOUR, make_plan, metres
+from geodesy import metres
+from outputs.plans import SITES, TOUR, make_plan
 
 from uavplan.errors import InputError, UavplanWarning
 from uavplan.outputs.dji import write_dji

@@ -3,7 +3,8 @@ import warnings
 import numpy as np
 import pytest
 import shapely
-from outputs.plans import HOME, SITES, make_plan, place, zone
+from geodesy import offset
+from outputs.plans import HOME, SITES, make_plan, zone
 from shapely.affinity import translate
 
 from uavplan.errors import UavplanWarning
@@ -78,7 +79,7 @@ def test_the_farthest_zones_are_left_out_and_named():
     zones = [zone(f"Z{k}", shapely.box(250 + 100 * k, 0, 300 + 100 * k, 50)) for k in reversed(range(17))]
     plan = make_plan(LOOP, zones=zones)
     assert checked_fence(plan)[1] == ["Z16", "Z15"]
-    with pytest.warns(UavplanWarning, match='leaves out "Z15", "Z16"'):
+    with pytest.warns(UavplanWarning, match='leaves out "Z15" and "Z16"'):
         fence_polygons(plan)
 
 
@@ -93,7 +94,7 @@ def test_a_zone_beside_a_pole_is_fenced():
         [shapely.Polygon(ring) for ring in fence_polygons(make_plan(LOOP, home=home, zones=[square]))]
     )
     assert fence.covers(square.area)
-    assert not fence.intersects(shapely.MultiPoint([place(*point[:2], home) for point in LOOP]))
+    assert not fence.intersects(shapely.MultiPoint([offset(home, *point[:2]) for point in LOOP]))
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -10,7 +10,8 @@ import numpy as np
 import pyogrio
 import pytest
 import shapely
-from outputs.plans import SITES, TOUR, make_plan, metres, zone
+from geodesy import metres
+from outputs.plans import SITES, TOUR, make_plan, zone
 
 from uavplan.outputs.geojson import write_geojson
 from uavplan.outputs.gpkg import write_gpkg

@@ -45,7 +45,10 @@ def test_a_required_sensor_without_legs():
 
 
 def test_a_required_sensor_that_is_only_in_reach_by_way_of_another_is_not_refused():
-    refuse_if_impossible(Problem([[0, 1, 99], [1, 0, 1], [1, 1, 0]], 1, 5, required=[0, 0, 1]))
+    problem = Problem([[0, 1, 99], [1, 0, 1], [1, 1, 0]], 1, 5, required=[0, 0, 1])
+    refuse_if_impossible(problem)
+    with pytest.raises(InfeasibleError, match="Required sensor 2"):
+        refuse_if_impossible(problem.replace(deadline=2.5))
 
 
 def test_too_many_sensors_asked_for():

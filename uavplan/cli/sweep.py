@@ -12,6 +12,7 @@ from uavplan.cli import options
 from uavplan.cli.progress import showing_progress
 from uavplan.cli.terminal import out, print_section, print_table, tell
 from uavplan.errors import InputError
+from uavplan.wording import number
 
 if TYPE_CHECKING:
     from uavplan.sweep.cases import Case
@@ -71,7 +72,8 @@ def command(
 
 
 def _runner(scheduler: str | None, workers: int | None, threads: int) -> "Runner":
-    from uavplan.sweep.workers import core_count, run_locally, run_on_cluster
+    from uavplan.routing.options import core_count
+    from uavplan.sweep.workers import run_locally, run_on_cluster
 
     if scheduler is None:
         return partial(run_locally, workers=workers or max(1, core_count() // threads))
@@ -94,8 +96,6 @@ def _parse_varied(vary: list[str], fixed: Container[str]) -> dict[str, list[str]
 
 
 def _print_sweep(cases: Sequence["Case"], sweep: "Sweep", folder: Path) -> None:
-    from uavplan.outputs.map.briefing import number
-
     headers = (*cases[0].settings, "Reward", "Bound", "Sensors", "Time (min)", "Energy (Wh)", "Status")
     lines = []
     reasons: dict[str, str] = {}

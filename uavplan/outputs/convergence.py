@@ -10,6 +10,7 @@ from uavplan.errors import InputError
 from uavplan.flightplan import FlightPlan
 from uavplan.outputs.figures import add_heading, saved_figure
 from uavplan.outputs.map import briefing
+from uavplan.wording import number
 
 _MULTIPLIERS = {
     "deadline": "Deadline multiplier (reward per second)",
@@ -29,7 +30,7 @@ def write_convergence(plan: FlightPlan, folder: Path) -> list[Path]:
     moving = {name: values for name, values in multipliers.items() if any(values)}
     path = Path(folder) / "convergence.png"
     with saved_figure(path, 8, 4.4 + 1.4 * len(moving)) as figure:
-        add_heading(figure, plan.mission.name, f"Reward {briefing.number(plan.reward)}. {briefing.quality(plan)}")
+        add_heading(figure, plan.mission.name, f"Reward {number(plan.reward)}. {briefing.quality(plan)}")
         heights = [2.6] + [1] * len(moving)
         panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
         _plot(panels[0], iterations, [step.upper_bound for step in plan.trace], "Upper bound", "#d55e00")

@@ -12,13 +12,15 @@ import numpy as np
 import shapely
 
 from uavplan.errors import UavplanWarning
+from uavplan.extent import EARTH_RADIUS_M
 from uavplan.flightplan import FlightPlan
 from uavplan.globe import cut_at_180, flight_lines
 from uavplan.outputs.enclosing import Corners, coarser_outlines, simple_pieces
+from uavplan.wording import listed
 
 MAX_VERTICES = 63  # under PX4's 64 items and ArduPilot Copter's 70 points
 
-_METRES_PER_DEGREE = 111_195.0
+_METRES_PER_DEGREE = math.radians(EARTH_RADIUS_M)
 _MOST_ZONES_TRIED = 40
 _SMOOTHING_M = 0.2
 _PADDING_M = 0.5  # more than the smoothing and the rounding of degrees together
@@ -105,10 +107,9 @@ def _choose(pieces: list[_Piece]) -> list[Corners]:
 
 
 def _warn_of(left_out: list[str]) -> None:
-    names = list(dict.fromkeys(left_out))
-    listed = ", ".join(f'"{name}"' for name in names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+    names = listed([f'"{name}"' for name in dict.fromkeys(left_out)])
     warnings.warn(
-        f"The fence of the .plan files leaves out {listed}: an autopilot's fence has room for {MAX_VERTICES} "
+        f"The fence of the .plan files leaves out {names}: an autopilot's fence has room for {MAX_VERTICES} "
         "vertices, and must stay clear of the route. The route still avoids every zone.",
         UavplanWarning,
         stacklevel=1,

@@ -19,6 +19,7 @@ from uavplan.flightplan import FlightPlan
 from uavplan.outputs.figures import DOTS_PER_INCH, INK, add_heading, one_line, saved_figure
 from uavplan.outputs.map import briefing
 from uavplan.outputs.map.scene import STATE_NAMES, Points, Route, Scene, State
+from uavplan.wording import counted
 
 _WIDTH_IN = 8.0
 _ZONE: dict[str, Any] = {"facecolor": "#fbe9e7", "edgecolor": "#d9777b", "hatch": "////", "linewidth": 0.9}
@@ -111,7 +112,7 @@ class _Drawing:
             self._label(one_line(shape.zone.name, 28), shape.middle_m, 0, "#9a1b20" if shape.avoided else "#6b5b95")
         self._number_stops()
         if outside := int((~shapely.contains_xy(self._view, *scene.sensors_m.T)).sum()):
-            remark = f"Outside the picture: {briefing.counted(outside, 'skipped sensor')}"
+            remark = f"Outside the picture: {counted(outside, 'skipped sensor')}"
             self._axes.annotate(remark, (1, 1), (0, 3), "axes fraction", "offset points", ha="right", in_layout=False)
 
     def _frame(self) -> float:

@@ -21,6 +21,7 @@ from uavplan.routing.bound.reach import Reach, widened
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
 from uavplan.routing.schedule import Schedule
+from uavplan.wording import listed
 
 LEAST_SECONDS = 1.0
 MOST_SENSORS_FOR_A_PROOF = 11
@@ -263,11 +264,8 @@ def _whole(bound: float) -> float:
 
 
 def _named(problem: Problem, nodes: list[int]) -> str:
-    names = [str(node) if problem.names is None else f'"{problem.names[node]}"' for node in nodes[:MOST_NAMED]]
-    if len(nodes) == 1:
-        return f"sensor {names[0]}"
-    last = f"{len(nodes) - MOST_NAMED} more" if len(nodes) > MOST_NAMED else names.pop()
-    return f"sensors {', '.join(names)} and {last}"
+    names = [str(node) if problem.names is None else f'"{problem.names[node]}"' for node in nodes]
+    return f"{'sensor' if len(nodes) == 1 else 'sensors'} {listed(names, MOST_NAMED)}"
 
 
 def _deadline(problem: Problem, needed: float) -> str:

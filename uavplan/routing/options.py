@@ -46,4 +46,9 @@ class SolveOptions:
     @property
     def thread_count(self) -> int:
         """The threads to use: as asked, or else two where the machine has them."""
-        return self.threads or min(2, os.cpu_count() or 1)
+        return self.threads or min(2, core_count())
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -24,11 +24,6 @@ _CONNECT_TIMEOUT_S = 10
 _REMEDY = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
 
 
-def core_count() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def run_locally(jobs: Sequence[Callable[[], Result]], workers: int) -> Results[Result]:
     """Run `jobs` in up to `workers` new processes. One that dies takes only its own job.
 

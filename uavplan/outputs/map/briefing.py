@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from uavplan.flightplan import FlightPlan
 from uavplan.mission import Mission
 from uavplan.outputs.map.scene import ZoneShape
+from uavplan.wording import counted, distance, listed, number
 
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
@@ -72,8 +73,7 @@ def limits(plan: FlightPlan) -> str:
     }
     if not plan.limited_by:
         return "" if plan.skipped else "Every sensor is collected."
-    *others, last = (names[limit] for limit in plan.limited_by)
-    return f"Limited by {', '.join(others)}{' and ' if others else ''}{last}."
+    return f"Limited by {listed([names[limit] for limit in plan.limited_by])}."
 
 
 def left_out(plan: FlightPlan) -> list[tuple[str, dict[str, str]]]:
@@ -147,18 +147,3 @@ def clock(time_s: float, mission: Mission) -> str:
         return f"{hours}:{minutes:02}:{seconds:02}"
     days, hours = divmod(hours, 24)
     return f"{hours:02}:{minutes:02}:{seconds:02}" + (f" +{days} d" if days else "")
-
-
-def distance(length_m: float) -> str:
-    """A length in metres or kilometres, whichever reads better."""
-    return f"{length_m:.0f} m" if length_m < 999.5 else f"{length_m / 1000:,.1f} km"
-
-
-def number(value: float) -> str:
-    """A figure to four significant digits, and whole where it has more."""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun, as in "1 stop" and "2 stops"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

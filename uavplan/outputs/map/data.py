@@ -12,6 +12,7 @@ from uavplan.outputs.map import briefing
 from uavplan.outputs.map.scene import Points, Route, Scene, ZoneShape
 from uavplan.outputs.map.tiles import base_maps
 from uavplan.outputs.map.track import Track
+from uavplan.wording import number
 
 _MERCATOR_LIMIT_DEG = 85.0
 _EARTH_RADIUS_M = 6_371_000.0  # Leaflet's, so that its scale bar is true
@@ -100,7 +101,7 @@ class PageData:
                     route.stops[visit.point],
                     self._scene.is_overhead(route, visit),
                     *(round(time_s, 2) for time_s in (visit.arrive_s, visit.start_s, visit.leave_s)),
-                    briefing.number(visit.reward),
+                    number(visit.reward),
                     round(track.battery_at(visit.start_s)),
                 ]
                 for visit in route.sortie.visits
@@ -115,7 +116,7 @@ class PageData:
 
 
 def _sensor_facts(sensor: Sensor) -> dict[str, Any]:
-    facts = {"id": sensor.id, "value": briefing.number(sensor.value), "position": _position(sensor.lat, sensor.lon)}
+    facts = {"id": sensor.id, "value": number(sensor.value), "position": _position(sensor.lat, sensor.lon)}
     return (
         facts
         | _given(
