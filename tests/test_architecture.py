@@ -1,8 +1,10 @@
 """Imports point one way, and importing is light."""
 
 import ast
+import re
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -96,8 +98,18 @@ def test_the_pipeline_imports_no_extra():
     assert not loaded_by("from uavplan import plan") & {"rasterio", "dask", "distributed"}
 
 
-def test_every_public_name_exists_and_is_in_the_manual():
-    manual = (Path(__file__).parent.parent / "docs" / "python.md").read_text(encoding="utf-8")
-    for name in uavplan.__all__:
-        assert getattr(uavplan, name).__doc__
-        assert f"`{name}" in manual
+@pytest.mark.parametrize(
+    ("module", "page"),
+    [
+        ("uavplan", "python.md"),
+        ("uavplan.allocation", "allocation.md"),
+        ("uavplan.allocation.tracking", "allocation.md"),
+        ("uavplan.plugins", "plugins.md"),
+    ],
+)
+def test_every_public_name_exists_and_is_in_the_manual(module, page):
+    manual = (Path(__file__).parent.parent / "docs" / page).read_text(encoding="utf-8")
+    offered = import_module(module)
+    for name in offered.__all__:
+        assert getattr(offered, name).__doc__
+        assert re.search(rf"`{name}\b", manual), name

@@ -56,7 +56,14 @@ def follow(cli, tmp_path, monkeypatch, wetland_plan, in_this_process):
     return run
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page.name != "plugins.md"], ids=lambda page: page.name)
+def has_examples(page):
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return any(language == "python" or re.search("^ *uavplan ", text, re.MULTILINE) for language, _, text in blocks)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if has_examples(page) and page.name != "plugins.md"], ids=lambda page: page.name
+)
 def test_examples_run(page, follow):
     follow(page)
 

@@ -57,8 +57,8 @@ class Moment(_Record):
 class Sortie(_Record):
     """One flight on one battery. `vehicle` counts from 1.
 
-    `path` is (lon, lat, height above launch) from the top of the take-off to the top of the landing: exactly the
-    points of the waypoint files. `track` follows the flight from lift-off to touchdown, for maps and plots.
+    `path` holds each waypoint as (lon, lat, height above launch). Its ends are in the air, straight above lift-off
+    and touchdown. `track` follows the flight from lift-off to touchdown, for maps and plots.
     """
 
     vehicle: int

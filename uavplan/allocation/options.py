@@ -19,7 +19,7 @@ GroupFunction = Callable[[Any, tuple[Any, ...]], float]
 class Option:
     """One way to serve a task: a group of resources, what it earns and what it demands.
 
-    With no resources, it is what the task earns or loses when it is left out; without such an option that is 0.
+    With no resources, it sets the reward of leaving the task unserved, which is otherwise 0.
     `shares` splits the demand among the resources, for their caps; by default it is split equally.
     """
 
@@ -47,7 +47,7 @@ class Option:
 class ResourceOption:
     """One way to use a resource: a group of tasks, what it earns and what it demands.
 
-    With no tasks, it is what the resource earns or loses when it is idle; without such an option that is 0.
+    With no tasks, it sets the reward of leaving the resource idle, which is otherwise 0.
     `shares` splits the reward among the tasks, for their goals; by default it is split equally.
     """
 

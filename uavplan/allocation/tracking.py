@@ -14,7 +14,7 @@ from uavplan.allocation.options import MAX_MAGNITUDE, MAX_OPTIONS, Option, group
 from uavplan.allocation.solve import DEFAULT_TIME_LIMIT_S, allocate
 from uavplan.errors import InputError
 
-__all__ = ["Scenario", "Sensor", "Slot", "Target", "Tracking", "fused_variance", "paper_scenario", "track"]
+__all__ = ["Scenario", "Sensor", "Slot", "Target", "Tracking", "track"]
 
 Fusion = Literal["tracks", "measurements"]
 
