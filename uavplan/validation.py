@@ -59,7 +59,7 @@ class FaultsError(InputError):
 
 def list_faults(faults: Iterable[str], source: str = "") -> str:
     """One message for all the faults of `source`."""
-    lines = list(dict.fromkeys(faults))
+    lines = list(dict.fromkeys(map(_encodable, faults)))
     if len(lines) == 1:
         return f"{source}: {lines[0]}" if source else lines[0]
     heading = f"{source} has {len(lines)} faults:" if source else f"There are {len(lines)} faults:"
@@ -72,8 +72,13 @@ def show(value: object) -> str:
     """`value` as a user would have typed it, cut short if it is long."""
     text = str(value).lower() if isinstance(value, bool) else str(value)
     text = text.removesuffix(".0") if isinstance(value, float) else text
-    text = (text if len(text) <= 60 else f"{text[:57]}...").encode(errors="replace").decode()
+    text = _encodable(text if len(text) <= 60 else f"{text[:57]}...")
     return f'"{text}"' if isinstance(value, str) else text
+
+
+def _encodable(text: str) -> str:
+    """`text` without the stray bytes that a command line can bring, which pydantic cannot carry in an error."""
+    return text.encode(errors="replace").decode()
 
 
 class Record(BaseModel):

@@ -193,7 +193,7 @@ def test_a_doubtful_table_is_refused_with_its_cause(tmp_path, text, cause):
 
 def test_a_table_without_a_header_needs_its_columns_by_number(tmp_path):
     path = save(tmp_path, CLEAN.partition("\n")[2])
-    assert '"column 2"' in refusal(path)
+    assert 'no header to say which column is which (1 is "A1", 2 is "47.1234"' in refusal(path)
     assert_sites(read(path, columns={"id": 1, "lat": 2, "lon": "column 3"}))
 
 

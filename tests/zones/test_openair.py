@@ -224,3 +224,12 @@ def test_damaged_text_gives_valid_zones_or_an_input_error(read):
             outcomes.add("read")
             assert all(shapely.is_valid(zone.area) and zone.area.area > 0 for zone in zones)
     assert outcomes == {"read", "refused"}
+
+
+@pytest.mark.parametrize("centre", ["47 30 36 N 007 15 00 E", "47°30'36\"N 7°15'E", "47:30:36:N 007:15:00:E"])
+def test_an_angle_may_have_other_marks_than_colons(read, centre):
+    typed, usual = (
+        read(f"{HEAD}V X={text}\nDC 1\n", near=(7.25, 47.51)) for text in (centre, "47:30:36 N 007:15:00 E")
+    )
+    assert len(usual) == 1
+    assert typed == usual

@@ -16,13 +16,13 @@ AXIS_NAMES = {"lat": "latitude", "lon": "longitude"}
 _LOOKALIKES = str.maketrans(dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("º˚⁰*", "°"))
 _LOOKALIKES |= str.maketrans(dict.fromkeys("′’‘´`ʹʼ", "'") | dict.fromkeys("″”“ʺ¨", '"'))
 _WORDS = {
-    r"deg(?:rees?)?|grad": "°",
+    r"deg(?:rees?)?|grad|â°|\ufffd|(?<=\d)o(?= ?[\d.,]+')": "°",  # also as a wrong code page or a typist leaves it
     r"min(?:utes?)?": "'",
     r"sec(?:onds?)?|sek": '"',
-    r"north|nord|norte|noord": "n",
-    r"south|s[uü]d|sur|sul|zuid": "s",
-    r"east|ost|oost|este?|leste": "e",
-    r"west|ouest|oeste|ovest": "w",
+    r"north|nord|norte|noord|с\. ?ш": "n",
+    r"south|s[uü]d|sur|sul|zuid|ю\. ?ш": "s",
+    r"east|ost|oost|este?|leste|в\. ?д": "e",
+    r"west|ouest|oeste|ovest|з\. ?д": "w",
 }
 _PART = r"\d+(?:[.,]\d+)?"
 _DECIMAL = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]\d+)?")
@@ -31,6 +31,8 @@ _ANGLE = re.compile(
     rf"(?:(?: ?[°:] ?|[ _-])(?P<minutes>{_PART})(?:(?: ?[':] ?|[ _-])(?P<seconds>{_PART})(?: ?\")?|(?: ?')?)|(?: ?°)?)"
     r" ?(?P<after>[nsewo])?"
 )
+# Degrees, minutes and seconds run together, as receivers and airmen write them: 4707.404N, 0083235E.
+_PACKED = re.compile(r"(\d\d(?=.*[ns])|[01]\d\d(?=.*[ew]))(?:(\d\d\.\d\d+)|(\d\d)(\d\d(?:\.\d+)?)) ?([nsew])")
 _GAP = re.compile(r""" ?[,;/|] ?| |(?<=[nsew])(?=[\d+-])|(?<=[\d'"°])(?=[ew]\d)""")
 _LABEL = re.compile(r"(lat|lon|lng)[a-z]*\.? ?[:=]? ?")
 
@@ -54,7 +56,7 @@ def parse_angle(value: object) -> Angle:
         return Angle(degrees)
     angle = _read_angle(_tidy(value)) if isinstance(value, str) else None
     if angle is None:
-        raise InputError(f"{show(value)} is not a coordinate. Write degrees as 46.2233 or 46°13'24\"N.")
+        raise InputError(f"{show(value)} is not a coordinate. Write degrees as 46.2233, -117.083 or 46°13'24\"N.")
     return angle
 
 
@@ -101,6 +103,7 @@ def _tidy(text: str) -> str:
         words = re.sub(rf"(?<![a-zü])(?:{word})(?![a-zü])\.?", mark, words)
     words = re.sub(rf"(\d)d ?({_PART})m(?: ?({_PART})s)?", lambda m: f"{m[1]}°{m[2]}'{m[3] or ''}", words)
     words = re.sub(r"(\d)d(?= ?\d)", r"\1°", words)
+    words = re.sub(r"^(\d+[.,]\d+)-$", r"-\1", words)
     return words if len(words) <= 100 else ""
 
 
@@ -111,6 +114,8 @@ def _read_angle(words: str) -> Angle | None:
     if _DECIMAL.fullmatch(words):
         degrees = float(words.replace(",", "."))
         return Angle(degrees, axis) if math.isfinite(degrees) else None
+    if packed := _PACKED.fullmatch(words):
+        words = " ".join(filter(None, packed.groups()))
     found = _ANGLE.fullmatch(words)
     if not found or (found["before"] and found["after"]):
         return None

@@ -1,6 +1,7 @@
 """Turn the keys of a mission file into a Mission, reading the files that they name."""
 
 import os
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
@@ -40,6 +41,7 @@ class Draft:
             self.start = parse_start(keys.get("start"))
         for key in _NOT_IN_FILES:
             self._convert(key, _refuse_key)
+        self._convert("name", lambda name: unicodedata.normalize("NFC", name) if isinstance(name, str) else name)
         for place in ("base", "landing"):
             self._convert(place, lambda text: parse_position(text) if isinstance(text, str) else text)
             self._convert(f"{place}.lat", lambda value: parse_coordinate(value, "lat"))

@@ -137,7 +137,7 @@ def _oddness(data: bytes, code_page: str) -> int:
     text = data.decode(code_page, "replace")
     words = re.findall(rf"(?:[A-Za-z]|[^\x00-\x7f{_USUAL_SIGNS}])+", text)
     odd_words = sum(not _believable(word, code_page) for word in words if not word.isascii())
-    signs_in_words = re.findall("[a-z][±²µ£€…„–—“”][a-z]", text)
+    signs_in_words = re.findall("[a-zà-ÿ][±²µ£€…„–—‘“”][a-zà-ÿ]", text)
     letters_in_angles = re.findall(r"\d[^\W\x00-\x7fºªµ²]\s?\d", text)
     runs_of_signs = re.findall(f"[{_USUAL_SIGNS}]{{2}}(?<!´´|’’|\xa0.|.\xa0)", text)
     return odd_words + len(signs_in_words) + len(letters_in_angles) + len(runs_of_signs)

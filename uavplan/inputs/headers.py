@@ -17,7 +17,8 @@ UNIT_METRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0) | 
 
 # Words that may be run together with an axis, as in "decimallatitude", "utmx" and "xcoord".
 _AFFIX = (
-    "(?:gps|geo|dec|decimal|dd|dms|deg|wgs|utm|c?k?c?oo?rd[a-z]*|pos|point|site|station|stn|sta|st|map|grid|rd){0,3}"
+    "(?:gps|geo|dec|decimal|dd|dms|deg|wgs|utm|c?k?c?oo?rd[a-z]*|pos|point|site|station|stn|sta|st|map|grid|rd|"
+    "etrs|lambert){0,3}"
 )
 # For each axis: patterns for one word, from the surest to the least sure. Accents are gone by now. The last is a mere
 # hint: a letter, or a syllable anywhere in a word.
@@ -35,12 +36,12 @@ _AXIS_WORDS = {
         "lae?nge|lengte|l[ae]+ngde?|dlugosc|dl|delka|duzina|dolzina|pituus|hosszusag|μηκος|λ",
         "long?",
     ),
-    "x": ("eastings?|rechtswert|ostwert", "east|oe?st|oost|este?|leste|ita|rechts|west", "x", "e|w|o|rw"),
-    "y": ("northings?|hochwert|nordwert", "north|nord|noord|norte|norr|pohjoinen|hoch|south", "y", "n|s|hw"),
+    "x": ("eastings?|rechtswert|ostwert", "east|oe?st|oost|este?|leste|ita|rechts|west", "xl?", "e|w|o|rw|ew"),
+    "y": ("northings?|hochwert|nordwert", "north|nord|noord|norte|norr|pohjoinen|hoch|south", "yl?", "n|s|hw|ns"),
 }
 _POSITION_WORDS = re.compile(
     "wkt|geom|geometry|geometrie|point|geopoint|shape|(?:verbatim|gps|geo)?[ck]oo?rd[a-z]*|pos|posi[ctz]+(?:ion|ione|ao|ie)s?|"
-    "gps|(?:geo)?location|locali[sz]ation|ubicacion|standort|lage|координаты"
+    "gps|utm|(?:geo)?location|locali[sz]ation|ubicacion|standort|lage|координаты"
 )
 _NOT_A_POSITION = re.compile(
     "err|error|erreur|fehler|acc|accuracy|prec|precision|uncertainty|sd|std|sigma|rmse?|offset|diff|delta|max"
@@ -50,12 +51,13 @@ _ID_WORDS = (
     "id|identifier|identifiant|identificador|kennung|code|codigo|codice|kod",
     "name|nom|nombre|nome|naam|navn|namn|nimi|nazwa|nazev|nev|label|bezeichnung|title|имя|название|ονομα",
     "sensor|sensore|capteur|czujnik|logger|station|estacion|estacao|stazione|stacja|sta|stn|node|probe|sonde|site|"
-    "sitio|sito|standort|messstelle|deployment|location|plot|point|punkt|punto|ponto|punt|waypoint|camera|device|trap",
+    "sitio|sito|standort|messstelle|deployment|location|plot|point|punkt|punto|ponto|punt|waypoint|camera|device|trap|"
+    "well|borehole|piezometer|gauge|buoy|receiver|recorder|nest|tag|tree",
     "no|nr|n|num|number|nummer|numero|serial|sn|fid|oid|objectid|index",
 )
 # The names of each figure, with the spaces left out. They are few: a column wrongly taken would change the plan.
 _FIGURE_NAMES = {
-    "value": "value|wert|valeur|valor|valore|waarde|wartosc",
+    "value": "(?:value|wert|valeur|valor|valore|waarde|wartosc)(?:points|pts)?",
     "service": "service|service(?:time|duration|zeit)|download(?:time|duration|zeit|dauer)|"
     "(?:temps|tiempo|tempo|duree)d[ei](?:service|servicio|servico|servizio|telechargement|descarga|download)",
     "opens": "opens|opensat|window(?:opens?|start)|offnet|oeffnet|ouverture|apertura|abertura|opent",
@@ -166,7 +168,7 @@ def id_rank(header: str) -> float | None:
         return (2 if 0 in kinds else 3) + things.index(parts[kinds.index(2)]) / len(things)
     if 0 in kinds or 1 in kinds:
         return 4
-    return 5 if (kinds[:1] == [3] and parts != ("n",)) or "n°" in header.lower() else None
+    return 5 if (3 in kinds[:1] + kinds[-1:] and parts != ("n",)) or "n°" in header.lower() else None
 
 
 def figure_of(header: str) -> str | None:

@@ -15,9 +15,10 @@ from uavplan.inputs.figures import figure_columns, read_figures
 from uavplan.inputs.findings import Findings
 from uavplan.inputs.headers import find_header
 from uavplan.inputs.ids import id_column, unique_ids
-from uavplan.inputs.points import NAME_THE_CRS, Point
+from uavplan.inputs.points import Point
 from uavplan.inputs.position_columns import names_positions
 from uavplan.inputs.positions import has_positions, locate
+from uavplan.inputs.table_crs import NAME_THE_CRS, with_zones_apart
 from uavplan.inputs.tables import Table, read_with_plugin, tables_in
 from uavplan.limits import MAX_SENSORS, MAX_SITE_M
 from uavplan.mission import SENSOR_FIELDS, Layout, Sensor
@@ -50,7 +51,7 @@ def read_layout(path: Path, layout: Layout, start: datetime | None = None) -> Re
 def read_frame(frame: pd.DataFrame, layout: Layout, start: datetime | None, source: str = "The table") -> Reading:
     """Read a frame as `layout` says. All the faults of its cells are raised as one InputError."""
     tables = tables_in(frame, source, partial(names_positions, chosen=layout.columns))
-    findings = _choose_table(tables, layout, source)
+    findings = _choose_table(list(map(with_zones_apart, tables)), layout, source)
     table = findings.table
     if not table.places:
         raise findings.refuse("there are no rows under the header, and so no sensors.")

@@ -35,6 +35,7 @@ def load_mission(path: str | os.PathLike[str], overrides: Mapping[str, object] =
         draft.keys["sensors"] = reading.layout
     mission = draft.build(reading.sensors if reading else (), zones=None)
     _warn_if_far(mission)
+    _warn_of_idle_defaults(mission, dotted_values(overrides))
     return mission
 
 
@@ -70,6 +71,7 @@ def with_overrides(mission: Mission, overrides: Mapping[str, object]) -> Mission
     sensors, draft.keys["sensors"] = _take_new_defaults(mission, draft.checked_layout(), draft)
     changed = draft.build(sensors, None if "zones" in values else mission.zones)
     _check_against_files(mission, changed, zones_read="zones" in values)
+    _warn_of_idle_defaults(changed, values)
     return changed
 
 
@@ -91,6 +93,24 @@ def _warn_if_far(mission: Mission) -> None:
             advice = "Check it, and with `uavplan sensors` where the layout lies."
             message = f"The {name} is {away_m / 1000:.0f} km from the nearest sensor. {advice}"
             warnings.warn(message, UavplanWarning, stacklevel=1)
+
+
+def _warn_of_idle_defaults(mission: Mission, values: Mapping[str, object]) -> None:
+    """Tell of each default among `values` that no sensor takes."""
+    for key in SENSOR_FIELDS:
+        if f"sensors.{key}" in values and not _takers(mission, key):
+            message = (
+                f"sensors.{key} changes nothing: it is a default, and every sensor has its own in the layout. To set "
+                f'that column aside, put columns = {{ {key} = "" }} in [sensors].'
+            )
+            warnings.warn(message, UavplanWarning, stacklevel=1)
+
+
+def _takers(mission: Mission, key: str) -> set[str]:
+    """The ids of the sensors that take a figure from the defaults."""
+    default = getattr(mission.layout, key)
+    alike = {sensor.id for sensor in mission.sensors if getattr(sensor, SENSOR_FIELDS[key]) == default}
+    return alike - set(mission.layout.pinned.get(key, ()))
 
 
 def _check_against_files(before: Mission, after: Mission, zones_read: bool) -> None:
@@ -130,13 +150,9 @@ def _take_new_defaults(mission: Mission, layout: Layout, draft: Draft) -> tuple[
     changes: dict[str, dict[str, Any]] = {sensor.id: {} for sensor in mission.sensors}
     pinned: dict[str, list[str]] = {}
     for key, field in SENSOR_FIELDS.items():
-        old, new, was_pinned = (
-            getattr(mission.layout, key),
-            getattr(layout, key),
-            set(mission.layout.pinned.get(key, ())),
-        )
+        new, takers = getattr(layout, key), _takers(mission, key)
         for sensor in mission.sensors:
-            if getattr(sensor, field) == old and sensor.id not in was_pinned:
+            if sensor.id in takers:
                 changes[sensor.id][field] = new
             elif getattr(sensor, field) == new:
                 pinned.setdefault(key, []).append(sensor.id)

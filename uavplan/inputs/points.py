@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from uavplan import extent
@@ -9,9 +10,10 @@ from uavplan.errors import InputError
 from uavplan.inputs.coordinates import Axis, parse_angle, parse_coordinate
 from uavplan.inputs.figures import decimal_mark
 from uavplan.inputs.findings import Findings
-from uavplan.inputs.headers import find_header
+from uavplan.inputs.headers import axis_of, find_header
 from uavplan.inputs.numbers import is_number, parse_number
 from uavplan.inputs.position_columns import AxisPair, names_positions, size_of
+from uavplan.inputs.table_crs import NAME_THE_CRS, utm_hint
 from uavplan.inputs.tables import Table, as_text
 from uavplan.mission import Layout
 from uavplan.validation import show
@@ -21,7 +23,6 @@ if TYPE_CHECKING:
 
 NO_POSITION = "left out, for want of a position"
 NOT_A_POINT = "left out, since only points are sensors"
-NAME_THE_CRS = 'Name its coordinate system with --crs, or with crs = "EPSG:..." in [sensors].'
 
 _NO_DATA = (-999, -9999, -99999)
 _SUMMARY = re.compile(
@@ -62,7 +63,7 @@ def is_given(point: Point, findings: Findings) -> bool:
     if has_position and (label := _summary_label(filled, table)):
         findings.remark("left out, since it sums up the other rows", point.row, show(label))
         return False
-    if not has_position and _heads_another_table(filled, table):
+    if not has_position and _heads_another_table(point.row, filled, table):
         findings.fault(point.row, None, "another table, with other columns, starts here. Give each file one table.")
     elif not has_position and (filled or table.shapes):
         said = [cell for cell in dict.fromkeys(cells) if cell not in (None, "")] or filled[:1]
@@ -70,12 +71,18 @@ def is_given(point: Point, findings: Findings) -> bool:
     return has_position
 
 
-def _heads_another_table(cells: list[object], table: Table) -> bool:
+def _heads_another_table(row: int, cells: list[object], table: Table) -> bool:
     texts = [as_text(cell).lstrip("#% ") for cell in cells]
     found = [find_header(text, table.columns) for text in texts]
     is_repeat = found == [header for header in table.columns if header in found]
+    if row == 0:  # it may describe the columns
+        is_repeat = is_repeat or _axes(texts) == _axes(table.columns)
     names = [text for text in texts if len(text) > 1 or text in "xyXY"]  # N and E may be a blank row's hemispheres
     return not is_repeat and not any(map(is_number, texts)) and names_positions(names, {}) == 2
+
+
+def _axes(texts: Iterable[str]) -> list[str]:
+    return [named.axis for text in texts if (named := axis_of(text))]
 
 
 def _summary_label(cells: list[object], table: Table) -> str | None:
@@ -103,7 +110,8 @@ def read_degrees(cells: list[Point], pair: AxisPair, findings: Findings) -> list
             "A spreadsheet may have dropped the decimal mark: export it again. If they are metres: " * pair.in_degrees
         )
         example = f"{as_text(cells[0].east)}, {as_text(cells[0].north)}"
-        raise findings.refuse(f"coordinates such as {example} are not degrees. {dropped}{NAME_THE_CRS}")
+        remedy = f"{dropped}{NAME_THE_CRS}{utm_hint(findings.table)}"
+        raise findings.refuse(f"coordinates such as {example} are not degrees. {remedy}")
     if sum(east <= 90 < north for east, north in sizes) > len(sizes) / 2:
         remedy = f' If so, set columns = {{ lat = "{pair.east}", lon = "{pair.north}" }} in [sensors].'
         raise findings.refuse(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from uavplan.errors import InputError
 from uavplan.inputs import headers
-from uavplan.inputs.coordinates import parse_angle, parse_pair
+from uavplan.inputs.coordinates import Angle, parse_angle, parse_pair
 from uavplan.inputs.findings import Findings
 from uavplan.inputs.headers import AxisHeader
 from uavplan.inputs.numbers import is_number, parse_number
@@ -21,6 +21,14 @@ _WKT_POINTS = re.compile(r"(?i)(?:srid=\d+;)?\s*(?:multi)?point\s*(?:zm|z|m)?\s*
 _CODED_POINT = re.compile(r"""(?:c\(|\{.*["']Point["'].*["']coordinates["']\s*:\s*\[)([^,]+),([^,\])]+)[^\[(]*""")
 _SIXTIETHS = ("m|min|mins|minutes?|minuten|minutos", "s|sec|secs|second[es]*|sek|sekunden|seg|segundos")
 _HEMISPHERES = {"NS": ("n|north", "s|south|sud|sur"), "EW": ("e|east", "w|west|ouest|oeste")}
+_ELSEWHERE = re.compile("off|end|base|origin|old|previous")  # as in "deploy-off-latitude"
+# Words of a header that show whether its language writes O for east or for west.
+_O_MEANS = {
+    "E": "lae?nge(ngrad)?|breite(ngrad)?|oo?st|lengte(graad)?|breedte(graad)?",
+    "W": "nom|nombre|nome|longitudine|ouest|oeste|ovest|estacion|estacao|sitio|punto|ponto|capteur",
+}
+_NOT_DEGREES = re.compile(r"(?i)d\.mm|(?<![a-z])rad(ians?)?(?![a-z])")
+_WITH_HEIGHT = re.compile(r"(-?\d+\.\d{3,}[ ,]+-?\d+\.\d{3,})(?:[ ,]+-?[\d.]+){1,2}")
 
 
 class AxisPair(NamedTuple):
@@ -60,8 +68,9 @@ def axis_pairs(table: Table, chosen: Mapping[str, str], in_grid: bool) -> list[A
             filled = sum(cell is not None for cell in table.columns[y.header])
             has_other_meanings = max(x.doubt, y.doubt) > (1 if pair.in_degrees else 2)
             unlike = len(_qualifiers(x) ^ _qualifiers(y))
-            rank = (not pair.convincing, has_other_meanings, pair.in_degrees == in_grid, unlike, -filled, len(y.rest))
-            ranked.append((rank, pair))
+            is_elsewhere = any(map(_ELSEWHERE.fullmatch, y.rest))
+            fit = (not pair.convincing, has_other_meanings, pair.in_degrees == in_grid, unlike)
+            ranked.append(((*fit, is_elsewhere, -filled, len(y.rest)), pair))
     return [pair for _, pair in sorted(ranked, key=lambda entry: entry[0])]
 
 
@@ -82,16 +91,26 @@ def as_wkt(text: str) -> str | None:
     return text if _WKT_POINTS.match(text) else None
 
 
+def as_pair(text: str) -> tuple[Angle, Angle]:
+    """The two coordinates in a cell, without the height and the accuracy that phones put after them."""
+    return parse_pair(longer[1] if (longer := _WITH_HEIGHT.fullmatch(text)) else text)
+
+
 def whole_angles(header: str, hemispheres: str, findings: Findings) -> list[object]:
     """The cells of a column of degrees, joined with their minutes, seconds and hemisphere where those stand apart."""
     table = findings.table
+    if _NOT_DEGREES.search(header) and any(map(is_number, table.columns[header])):
+        raise findings.refuse(
+            f'the header "{header}" says that its numbers are not decimal degrees. Convert them, or if they are, '
+            "change the header."
+        )
     parts = [header, *_sixtieths(table, header)]
     letters = _hemisphere_column(table, parts, hemispheres)
     if letters is None and _says_negative(header, hemispheres):
         findings.remark(f'the numbers under "{header}" were read as {"south" if hemispheres == "NS" else "west"}.')
         letters = [hemispheres[1]] * len(table.places)
     if letters is None and len(parts) == 1:
-        return table.columns[header]
+        return _settle_o(header, findings)
     angles: list[object] = []
     rows = zip(*(table.columns[part] for part in parts), strict=True)
     for cells, letter in zip(rows, letters or [""] * len(table.places), strict=True):
@@ -106,6 +125,19 @@ def size_of(cell: object) -> float | None:
     with suppress(InputError):
         return abs(parse_number(cell) if is_number(cell) and not _is_angle(cell) else parse_angle(cell).degrees)
     return None
+
+
+def _settle_o(header: str, findings: Findings) -> list[object]:
+    """The cells of a column, with E or W for the hemisphere O if the language of the headers shows which it is."""
+    cells = findings.table.columns[header]
+    said = [word for name in findings.table.columns for word in headers.words(name)]
+    meant = [letter for letter, known in _O_MEANS.items() if any(re.fullmatch(known, word) for word in said)]
+    if len(meant) != 1:
+        return cells
+    lone_o = re.compile(r"^O(?= ?\d)|(?<=[^A-Za-z\d])O$")  # straight after a digit, it may be a mistyped zero
+    if any(lone_o.search(as_text(cell)) for cell in cells):
+        findings.remark(f'O under "{header}" was read as {meant[0]}, as the language of the headers has it.')
+    return [lone_o.sub(meant[0], cell) if isinstance(cell, str) else cell for cell in cells]
 
 
 def _axis_columns(table: Table, taken: set[str]) -> list[AxisHeader]:
@@ -201,5 +233,5 @@ def _is_angle(cell: object) -> bool:
 
 def _is_position(text: str, telling_header: bool) -> bool:
     with suppress(InputError):
-        return bool(as_wkt(text) or ((parse_pair(text)[0].axis or telling_header) and not is_number(text)))
+        return bool(as_wkt(text) or ((as_pair(text)[0].axis or telling_header) and not is_number(text)))
     return False

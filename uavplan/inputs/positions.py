@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from uavplan.errors import InputError
 from uavplan.inputs import headers
-from uavplan.inputs.coordinates import parse_pair
 from uavplan.inputs.findings import Findings
 from uavplan.inputs.points import (
-    NAME_THE_CRS,
     NO_POSITION,
     NOT_A_POINT,
     Point,
@@ -24,12 +22,14 @@ from uavplan.inputs.points import (
 from uavplan.inputs.position_columns import (
     POSITION_ROLES,
     AxisPair,
+    as_pair,
     as_wkt,
     axis_pairs,
     pair_column,
     size_of,
     whole_angles,
 )
+from uavplan.inputs.table_crs import NAME_THE_CRS, check_utm_zone, crs_in_columns, named_crs, remark_on_old_datum
 from uavplan.inputs.tables import Table, as_text
 from uavplan.mission import Layout
 from uavplan.validation import show
@@ -37,9 +37,6 @@ from uavplan.validation import show
 if TYPE_CHECKING:
     from pyproj import CRS
 
-# WGS 84, and the datums that lie within a couple of metres of it.
-_WGS84 = re.compile(r"(?i)(?!.*utm).*(\b4326\b|wgs|nad.?(19)?83|etrs|gda|sirgas|nzgd.?2000|unknown|not recorded).*")
-_CRS_HEADER = re.compile("epsg(code)?|crs|srs|srid|(geodetic|horizontal|map|gps)?datum")
 _SAME_DEG = 3e-4  # what rounding to whole seconds may cost
 
 
@@ -65,17 +62,19 @@ def has_positions(table: Table, chosen: Mapping[str, str]) -> bool:
         return any(_points_in(shape) for shape in table.shapes)
     if named := [chosen[role] for role in POSITION_ROLES if chosen.get(role)]:
         return all(headers.find_header(name, table.columns) for name in named)
-    return bool(axis_pairs(table, {}, in_grid=False) or pair_column(table))
+    pairs = axis_pairs(table, {}, in_grid=False)
+    return any(any(table.columns[pair.north]) for pair in pairs) or bool(pair_column(table))
 
 
 def locate(table: Table, layout: Layout, chosen: Mapping[str, str], findings: Findings) -> Positions:
     """The positions of the rows of `table`: from its shapes, or else from the columns `chosen` or recognised."""
-    crs = _parse_crs(layout.crs, findings)
+    crs = named_crs(layout.crs, findings)
     if not _by_hand(chosen) and any(shape is not None for shape in table.shapes):
         return _locate_shapes(table, crs, findings)
-    crs = crs or _crs_in_columns(table, findings)
+    crs = crs or crs_in_columns(table, findings)
     cells, pair, srid = _coordinate_cells(table, chosen, crs is not None and crs.is_projected, findings)
-    crs = crs or _parse_crs(srid, findings)
+    in_header = re.search(r"(?i)epsg\W?_?(\d{4,5})", pair.north)
+    crs = crs or named_crs(srid or (in_header and in_header[1]), findings)
     roles = ("position",) if pair.east == pair.north else ("lat", "lon") if pair.in_degrees else ("y", "x")
     columns = dict(zip(roles, (pair.north, pair.east), strict=False))
     cells = [point for point in cells if is_given(point, findings)]
@@ -85,11 +84,13 @@ def locate(table: Table, layout: Layout, chosen: Mapping[str, str], findings: Fi
         findings.remark(f'"{pair.north}" and "{pair.east}" hold degrees, so {crs.name} was not applied.')
         crs = None
     if crs is not None and crs.is_projected:
-        _check_utm_zone(table, crs, findings)
+        check_utm_zone(table, crs, findings)
         points = read_grid(cells, pair, layout, findings)
     else:
         points = read_degrees(cells, pair, findings)
-    return Positions(transform(points, crs, findings) if crs else points, columns, crs.name if crs else "WGS 84")
+    crs_name = crs.name if crs else "WGS 84"
+    remark_on_old_datum(pair.north, crs_name, findings)
+    return Positions(transform(points, crs, findings) if crs else points, columns, crs_name)
 
 
 def _by_hand(chosen: Mapping[str, str]) -> bool:
@@ -104,56 +105,17 @@ def _coordinate_cells(table: Table, chosen: Mapping[str, str], in_grid: bool, fi
         return _Cells(cells, pairs[0])
     if header := chosen.get("position") or pair_column(table):
         return _pair_cells(table, header, in_grid, findings)
+    if all(header.startswith("column ") for header in table.columns):
+        first = ", ".join(f"{k} is {show(cells[0])}" for k, cells in enumerate(list(table.columns.values())[:8], 1))
+        north, east = ("y", "x") if in_grid else ("lat", "lon")
+        raise findings.refuse(
+            f"it has no header to say which column is which ({first}). Add one, or give their numbers, as in "
+            f"--set sensors.columns.{north}=2 --set sensors.columns.{east}=3."
+        )
     raise findings.refuse(
         f"no columns of coordinates were recognised among {', '.join(map(show, list(table.columns)[:30]))}. "
         'Name them in [sensors], as in columns = { lat = "...", lon = "..." }, or head them "lat" and "lon".'
     )
-
-
-def _parse_crs(name: str | None, findings: Findings) -> "CRS | None":
-    if not name:
-        return None
-    from uavplan.inputs.crs import parse_crs  # pyproj is slow to import, and most tables are in degrees
-
-    try:
-        return parse_crs(name)
-    except InputError as error:
-        raise findings.refuse(str(error)) from None
-
-
-def _crs_in_columns(table: Table, findings: Findings) -> "CRS | None":
-    """The system that a column such as "epsg" or Darwin Core's "geodeticDatum" states for every row."""
-    for header, cells in table.columns.items():
-        if _CRS_HEADER.fullmatch("".join(headers.words(header))):
-            names = {as_text(cell) for cell in cells if isinstance(cell, str | int | float)}
-            others = {name for name in names if not _WGS84.fullmatch(name)}
-            if header.lower() == "datum":  # in several languages, that is a date
-                others = {name for name in others if re.fullmatch(r"[A-Z]{2,5} ?(19)?[3-9]\d", name)}
-            if others and len(names) > 1:
-                raise findings.refuse(
-                    f'"{header}" names several coordinate systems ({", ".join(sorted(names)[:5])}). Convert the rows '
-                    "to one, and name it with --crs."
-                )
-            if others:
-                try:
-                    return _parse_crs(min(others), findings)
-                except InputError:
-                    raise findings.refuse(f'"{header}" says {show(min(others))}. {NAME_THE_CRS}') from None
-    return None
-
-
-def _check_utm_zone(table: Table, crs: "CRS", findings: Findings) -> None:
-    """Find the rows that give another UTM zone than that of `crs`, and would land hundreds of kilometres off."""
-    for header, cells in table.columns.items():
-        named = "".join(headers.words(header))
-        if crs.utm_zone and re.fullmatch("(utm)?(zon[ea]|fuso|huso)(utm)?", named):
-            band = "[C-X]?" if "utm" in named else "[C-X]"  # a bare "zone" may be one of the farm's
-            zones = [re.fullmatch(rf"0?(\d\d?) ?{band}", as_text(cell).upper()) for cell in cells]
-            numbers = {int(zone[1]) for zone in zones if zone}
-            own = int(crs.utm_zone[:-1])
-            for row, zone in enumerate(zones):
-                if zone and int(zone[1]) != own and ("utm" in named or numbers <= {own - 1, own, own + 1}):
-                    findings.fault(row, header, f"zone {zone[0]} is not that of {crs.name}. Convert all rows to one.")
 
 
 def _points_in(shape: Any) -> list[tuple[float, float]]:
@@ -230,7 +192,7 @@ def _pair_cells(table: Table, header: str, is_grid: bool, findings: Findings) ->
             elif says_none(text):
                 points.append(Point(row, text, text))
             else:
-                first, second = parse_pair(text)
+                first, second = as_pair(text)
                 if first.axis is None:
                     unmarked.append(Point(row, first.degrees, second.degrees))
                 else:

@@ -25,6 +25,7 @@ HeaderTest = Callable[[Sequence[str]], int]
 _PLACE_NAMES = ("line", "row", "feature")
 _PART_NAMES = ("sheet", "layer")
 _HEADER_ROWS = 200
+_RULE = re.compile(r"[-=_:+ ]{3,}|\d+[sdn]")  # a line under the header, or the widths that an RDB file has there
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff\u200e\u200f]")
 
 
@@ -75,6 +76,7 @@ def read_with_plugin(path: Path) -> pd.DataFrame:
         suffix = path.suffix.removeprefix(".").lower()
         hint = " Name the .shp file." if suffix in ("dbf", "shx", "prj") else did_you_mean(suffix, known)
         hint = " Save it as xlsx or CSV." if suffix in ("xls", "xlsb", "numbers") else hint
+        hint = hint or " If it is a table of text, end its name in .txt."
         raise InputError(f'{path.name}: there is no reader for ".{suffix}" files.{hint} Known: {", ".join(known)}.')
     plugin = plugins.find("readers", max(endings, key=len))
     try:
@@ -142,6 +144,8 @@ def _split_header(rows: list[list[Any]], is_header: HeaderTest | None) -> tuple[
     texts = [[as_text(_clean(cell)) for cell in row] for row in rows[:_HEADER_ROWS]]
     widths = [sum(map(bool, row)) for row in texts]
     wordy = [k for k, row in enumerate(texts) if not _has_figures(row)]
+    if is_header and not any(is_header(texts[k]) for k in wordy):  # a header may have depths or dates in it
+        wordy += [k for k, row in enumerate(texts) if is_header(row) > 1][:1]
     if recognised := {k: sureness for k in wordy if is_header and (sureness := is_header(texts[k]))}:
         surest = [k for k in recognised if recognised[k] == max(recognised.values())]
         # A title may name the columns too, but has no rows of its own width under it.
@@ -155,11 +159,20 @@ def _split_header(rows: list[list[Any]], is_header: HeaderTest | None) -> tuple[
     headers = [texts[at][0].lstrip("#% ") or texts[at][0], *texts[at][1:]]
     if at - 1 in wordy and widths[at - 1] >= 2:  # a header of two rows, some of whose cells are merged
         headers = [header or above for header, above in zip(headers, texts[at - 1], strict=True)]
-    below = texts[at + 1] if at + 1 in wordy else []
-    if sum(map(is_unit, below)) >= max(1, sum(map(bool, below)) / 2) and not any(map(is_number, below)):
-        units = [unit.strip("()[]") for unit in below]
-        return [f"{header} ({unit})" if unit else header for header, unit in zip(headers, units, strict=True)], at + 2
-    return headers, at + 1
+    if at + 1 in wordy and _are_units(units := [cell.strip("()[]-–") for cell in texts[at + 1]]):
+        headers = [f"{header} ({unit})" if unit else header for header, unit in zip(headers, units, strict=True)]
+        at += 1
+    is_ruled = at + 1 in wordy and all(_RULE.fullmatch(cell) for cell in texts[at + 1] if cell)
+    return headers, at + 1 + is_ruled
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Whether a row gives units. Not all need be known ones, if none of its cells could be a figure or an id."""
+    known, filled = sum(map(is_unit, cells)), sum(map(bool, cells))
+    if any(map(is_number, cells)) or not known:
+        return False
+    has_figures = re.search(r"\d", cells[0]) or any(re.search(r"\d\d", cell) for cell in cells)
+    return known >= filled / 2 or (not has_figures and (known > 1 or not cells[0]))
 
 
 def _has_figures(row: list[str]) -> bool:
@@ -175,7 +188,7 @@ def _refuse_long_lines(width: int, rows: list[list[Any]], places: list[str], sou
     """Refuse lines with more cells than the header, since their cells may stand under the wrong names."""
     faults = [
         f"{place}: it has more cells than the header has names. Put quotes around a cell with a separator in it, "
-        "such as a number with a decimal comma."
+        "such as a number with a decimal comma, and give every column a name."
         for place, row in zip(places, rows, strict=True)
         if any(map(_clean, row[width:])) and any(map(is_number, row[width - 1 :])) and not str(row[0]).startswith("#")
     ]

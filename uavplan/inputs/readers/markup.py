@@ -1,5 +1,7 @@
 """Parse XML without ever expanding an entity or fetching anything that it names."""
 
+import html
+import re
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -7,6 +9,8 @@ from uavplan.errors import InputError
 from uavplan.inputs.files import decode
 
 LINE = " line"  # the attribute that holds an element's line; no real one has a space in its name
+# Scripts often leave "R&D" and "&nbsp;" in names. Sections of plain text are matched only to be skipped.
+_LOOSE_AMPERSAND = re.compile(r"(?s)<!\[CDATA\[.*?(?:\]\]>|\Z)|(&(?!#)(?:\w+;)?)")
 
 
 def parse_xml(data: bytes, source: str) -> Element:
@@ -28,8 +32,12 @@ def parse_xml(data: bytes, source: str) -> Element:
     parser.CharacterDataHandler = builder.data
     parser.EntityDeclHandler = refuse_entity
     try:
-        parser.Parse(content, True)
+        parser.Parse(_LOOSE_AMPERSAND.sub(_escaped, content), True)
     except expat.ExpatError as error:
         place = f"{source}, line {error.lineno + skipped_lines}"
         raise InputError(f"{place}: this is not well-formed XML ({expat.ErrorString(error.code)}).") from None
     return builder.close()
+
+
+def _escaped(found: re.Match[str]) -> str:
+    return html.escape(html.unescape(found[1])) if found[1] else found[0]

@@ -19,22 +19,31 @@ _ALIGNED = "  "  # columns lined up with two or more spaces, whose cells may hol
 _SEPARATORS = ("\t", ";", "|", ",", _ALIGNED, " ", ":")  # the earlier one wins a tie
 _SAMPLE_ROWS = 300
 _HEADER_ROWS = 60
+_QUOTED_LINE = re.compile(r'(?m)^"((?:[^"\n]|"")*+)"[,;]*$')
+_PREAMBLE = re.compile(r"(?:#.*\n)+(?=#.*\n#.*\n\s*[^#\s])")  # the last two comments may be the header and its units
 
 
 def read_text(path: Path) -> pd.DataFrame:
     """The cells of a text table, by line. A cell that a short line lacks is None, and an empty one is ""."""
-    text = read_file_text(path)
+    text = _mend_quotes(read_file_text(path))
     if stated := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         separator, text = stated[1], text[stated.end() - 1 :]
     else:
         separator = _find_separator(text[:200_000])
-    if text.startswith('"') and text.partition("\n")[2].startswith(f'"1"{separator}'):
+    if text.startswith('"') and re.match(r'.*\n"\d+"', text):
         widths = [len(cells) for _, cells in islice(_rows(text, separator, path.name), 2)]
         text = f'""{separator}' * (widths[-1] == widths[0] + 1) + text  # R numbers its rows, under no header
     frame = grid_frame(_rows(text, separator, path.name), "line", path.name)
     if separator in (_ALIGNED, " "):
         _refuse_gaps(frame, path.name)
     return frame
+
+
+def _mend_quotes(text: str) -> str:
+    """Undo the quotes that a spreadsheet puts around lines that it took for one cell, and add those that R omits."""
+    if re.match(r'"[^\n]*[,;\t].*"[,;]*\n', text) and not _QUOTED_LINE.sub("", text).strip():
+        return _QUOTED_LINE.sub(lambda line: line[1].replace('""', '"'), text)
+    return re.sub(r"(?<=,)c\([-\d., ]+\)", r'"\g<0>"', text)
 
 
 def _rows(text: str, separator: str, source: str) -> Iterator[tuple[int, list[str]]]:
@@ -92,7 +101,7 @@ def _refuse_gaps(frame: pd.DataFrame, source: str) -> None:
 
 def _find_separator(text: str) -> str:
     """The separator under which most rows are as wide as a header above them; "\\0" for a single column."""
-    samples = {}
+    samples, text = {}, text[preamble.end() :] if (preamble := _PREAMBLE.match(text)) else text
     for separator in _SEPARATORS:
         rows: list[list[str]] = []
         with suppress(InputError):

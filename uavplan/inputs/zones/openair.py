@@ -17,7 +17,8 @@ from uavplan.zone import Zone
 NAUTICAL_MILE_M = 1852.0
 
 _NUMBER = r"[0-9]+(?:\.[0-9]*)?|\.[0-9]+"
-_ANGLE = rf"((?:[0-9]{{1,3}}\s*:\s*){{0,2}}(?:{_NUMBER}))"
+_MARK = r"(?:\s*[:°']\s*|\s+)"  # the format has colons, and files typed from a notice have what that had
+_ANGLE = rf"((?:[0-9]{{1,3}}{_MARK}){{0,2}}(?:{_NUMBER}))(?:''|[:°'\"])?"
 _POINT = rf"{_ANGLE}\s*([NS])[\s,]*{_ANGLE}\s*([EW])"
 _RECORD = re.compile(r"(V|[A-Z]{2})(?:\s+(.*)|(?<=^D[PBACY])([0-9].*))?", re.IGNORECASE)
 _FIRST_RECORD = re.compile(r"^[^\S\n]*AC[^\S\n]+\S", re.IGNORECASE | re.MULTILINE)
@@ -161,7 +162,7 @@ def _points(text: str, count: int) -> list[LonLat]:
 
 
 def _angle(text: str, side: str) -> float:
-    parts = [float(part) for part in text.split(":")]
+    parts = [float(part) for part in re.split(_MARK, text)]
     angle = sum(part / 60**place for place, part in enumerate(parts))
     most_deg = 90 if side in "NS" else 180
     if angle > most_deg or any(part > 60 for part in parts[1:]):  # rounding leaves 60 seconds in real files
