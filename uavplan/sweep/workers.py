@@ -1,5 +1,6 @@
 """Run jobs on the local cores or on a Dask cluster. Both give each job's place and result as it finishes."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -121,6 +122,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError('--scheduler needs Dask. Run: pip install "dask[distributed]"') from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # the rows tell of a lost scheduler
     try:
         # Given no address, Dask would start a cluster of its own.
         if address.strip():
