@@ -54,8 +54,13 @@ def test_the_best_of_some_hover_points_is_not_called_optimal():
     [
         ({}, {"vehicle": {"battery_wh": 20}}, "out of reach: a flight for it alone needs at least 18.3 Wh", "reach"),
         ({}, {"deadline": 200}, "out of reach in time: a flight for it alone lands at 4 min 46 s", "reach"),
-        ({"closes_s": 60}, {}, "its window closes at 1 min, and it cannot be reached before 2 min 7 s", "reach"),
-        ({"opens_s": 900}, {"deadline": 1000}, "it opens only at 15 min", "reach"),
+        (
+            {"closes_s": 60},
+            {},
+            "its window closes too early: at 1 min, and it cannot be reached before 2 min 7 s",
+            "reach",
+        ),
+        ({"opens_s": 900}, {"deadline": 1000}, "its window opens too late: a flight", "reach"),
         ({}, {"deadline": 300}, "no room: adding it would pass the deadline by 63 s", "deadline"),
         ({}, {"vehicle": {"battery_wh": 25}}, "no room: adding it would need 3.1 Wh more than the battery", "battery"),
         ({"closes_s": 130}, {}, "no room: adding it would miss its window by 75 s", "windows"),
@@ -138,6 +143,43 @@ def test_vehicles_take_turns_over_the_pad():
     first, second = planned(mission(spots, vehicle=fleet), [0], [1]).sorties
     assert second.launch_s - first.launch_s >= UP_S
     assert DOWN_S <= abs(second.land_s - first.land_s) < DOWN_S + 1
+
+
+def test_a_landing_waits_at_its_last_stop_where_windows_forbid_a_later_launch():
+    spots = [(1000, 0, {"closes_s": 128}), (-400, 0, {"closes_s": 110}), (-730, 0)]
+    plan = planned(mission(spots, vehicle={"count": 2}), [0], [1, 2])
+    first, second = plan.sorties
+    assert (first.launch_s, second.launch_s) == (0, 42)
+    assert DOWN_S <= second.land_s - first.land_s < DOWN_S + 1
+
+
+@pytest.mark.parametrize("opens_s", range(240, 400, 10))
+def test_a_take_off_and_a_landing_do_not_meet_over_the_pad(opens_s):
+    made = mission([(1000, 0, {"closes_s": 128}), (0, 500, {"opens_s": opens_s})], vehicle={"count": 2})
+    assert not [note for note in planned(made, [0], [1]).notes if note.startswith(("Vehicles", "Sortie"))]
+
+
+@pytest.mark.parametrize(
+    ("first", "launch_s"),
+    [({}, 600 - 20 - 2 * 57.1 - 10), ({"closes_s": 300}, 300 - 60 - 77.1), ({"half_life_s": 900}, 0)],
+)
+def test_waiting_is_done_on_the_ground_unless_that_costs_reward_or_risks_a_window(first, launch_s):
+    plan = planned(mission([(500, 0, first), (1000, 0, {"opens_s": 600})]), [0, 1])
+    assert plan.sorties[0].launch_s == pytest.approx(launch_s, abs=1)
+    assert plan.sorties[0].visits[1].start_s == pytest.approx(600)
+
+
+def test_min_sensors_beyond_those_in_reach_says_why_the_others_are_not():
+    with pytest.raises(
+        InfeasibleError, match=r"no more than 1 of the 3 .* is s2, 30,000 m from the base: out of reach"
+    ):
+        site(mission([(100, 0), (40_000, 0), (30_000, 0)], min_sensors=2))
+    with pytest.raises(InfeasibleError, match="No sensor can be visited"):
+        site(mission([(40_000, 0)], min_sensors=1))
+
+
+def test_a_mission_of_worthless_sensors_says_so():
+    assert "but their value is 0" in site(mission([(100, 0, {"value": 0})])).why_nothing_fits()
 
 
 def test_a_clash_that_no_delay_can_solve_is_noted():

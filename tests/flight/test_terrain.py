@@ -1,8 +1,9 @@
 import numpy as np
+import pyproj
 import pytest
 import rasterio
 import shapely
-from flight.scenes import hills, line, mission, place, planned, reasons, site, write_terrain
+from flight.scenes import hills, line, lon_lat, mission, place, planned, reasons, site, write_terrain
 
 from uavplan.errors import InputError
 from uavplan.flight import legs
@@ -30,6 +31,20 @@ def test_legs_stay_between_clearance_and_ceiling_with_few_waypoints(tmp_path, cr
     assert hovers == pytest.approx([hills(*spot) - 500 + 60 for spot in SPOTS], abs=1)
     assert all(25 <= at.height_m - at.ground_m <= 120 for at in sortie.track[1:-1])
     assert not any("Level ground" in note for note in plan.notes)
+
+
+@pytest.mark.parametrize("shift_m", range(0, 800, 100))
+def test_the_band_also_holds_over_each_coarse_cells_own_height(tmp_path, shift_m):
+    terrain = write_terrain(tmp_path / "steep.tif", lambda e, n: 1.6 * hills(e + shift_m, n), cell=90, half_cells=20)
+
+    def own_height(east, north):
+        with rasterio.open(terrain) as raster:
+            at = pyproj.Transformer.from_crs(4326, raster.crs, always_xy=True).transform(*lon_lat(east, north))
+            return raster.read(1)[rasterio.transform.rowcol(raster.transform, *at)]
+
+    made = mission(SPOTS, terrain=terrain, flight={"height_m": 110}, vehicle={"battery_wh": 500})
+    above = above_ground(planned(made, [0, 1, 2, 3]).sorties[0], own_height)
+    assert 24.5 <= above.min() < above.max() <= 120.5
 
 
 def test_a_hill_costs_time_and_energy(tmp_path):
@@ -78,6 +93,17 @@ def test_a_landing_site_at_another_height(tmp_path):
     terrain = write_terrain(tmp_path / "slope.tif", lambda east, north: 500 + east / 10)
     end = planned(mission([(300, 0)], terrain=terrain, landing=place(600, 0)), [0]).sorties[0].track[-1]
     assert (end.height_m, end.ground_m) == pytest.approx((60, 60), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("east_m", "slow_m", "note"), [(600, 10, "60 m above the base"), (-200, 30, "20 m below"), (-600, 40, "60 m below")]
+)
+def test_a_landing_is_slow_from_10_m_above_the_launch_point_or_the_ground(tmp_path, east_m, slow_m, note):
+    terrain = write_terrain(tmp_path / "slope.tif", lambda east, north: 500 + east / 10)
+    plan = planned(mission([(300, 0)], terrain=terrain, landing=place(east_m, 0)), [0])
+    top, end = plan.sorties[0].track[-2:]
+    assert end.time_s - top.time_s == pytest.approx((40 - slow_m) / 1.5 + slow_m / 0.5 + 1.75, abs=0.2)
+    assert note in " ".join(plan.notes)
 
 
 def test_a_site_across_180_degrees(tmp_path):

@@ -153,6 +153,12 @@ def test_floors_and_ceilings_over_terrain(tmp_path, limits, blocks):
     assert diverted(zone("Wall", WALL, **limits), terrain=terrain) == blocks
 
 
+def test_a_base_under_a_floor_above_sea_level_is_told_how_low_it_must_be():
+    high = zone("TMA", shapely.box(-900, -900, 900, 900), floor_m=1500, floor_datum="sea")
+    with pytest.raises(InputError, match=r'cleared_zones = \["TMA"\].* if the base is below 1,455 m'):
+        site(mission([(500, 0)], zones=[high]))
+
+
 def test_limits_that_cannot_be_judged_are_noted():
     zones = [zone("TMA", WALL, floor_m=900, floor_datum="sea"), zone("Park", WALL, note="its ceiling cannot be read")]
     notes = " ".join(planned(mission([(500, 0)], zones=zones)).notes)

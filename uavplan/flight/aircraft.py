@@ -173,9 +173,9 @@ class Aircraft:
         time = motion.takeoff_time(height_m, self.vehicle)
         return time, (time * self.hover_w + float(self._climb_j(height_m))) / 3600
 
-    def landing(self, height_m: float) -> tuple[float, float]:
-        """The seconds and Wh from `height_m` to the ground."""
-        time = motion.landing_time(height_m, self.vehicle)
+    def landing(self, height_m: float, ground_m: float = 0.0) -> tuple[float, float]:
+        """The seconds and Wh from `height_m` to the ground, which is `ground_m` above the launch point."""
+        time = motion.landing_time(height_m, self.vehicle, ground_m)
         return time, time * self.hover_w / 3600
 
     def _climb_j(self, rise_m: Floats | float) -> Floats | float:

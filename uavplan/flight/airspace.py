@@ -11,9 +11,17 @@ from uavplan.flight.ground import Ground, LevelGround, Relief
 from uavplan.flight.motion import CORNER_CUT_M
 from uavplan.flight.outlines import DETAIL_M, DRAWING_ERROR_M, Obstacle, turning_air, with_margin
 from uavplan.flight.plane import Plane, Points, as_pairs, inside
-from uavplan.flight.zones import PlacedZone, blocks_flight, blocks_takeoff, needs_elevation, restricting_zones
-from uavplan.mission import Mission
+from uavplan.flight.zones import (
+    HEIGHT_MARGIN_M,
+    PlacedZone,
+    blocks_flight,
+    blocks_takeoff,
+    needs_elevation,
+    restricting_zones,
+)
+from uavplan.mission import Flight, Mission
 from uavplan.terrain import ROOM_FOR_DETOURS_M, Terrain
+from uavplan.zone import Zone
 
 UNKNOWN_GROUND = "ground of unknown height"
 STEEP_GROUND = "ground too steep to follow between clearance_m and ceiling_m"
@@ -93,7 +101,7 @@ class Airspace:
                 f"cleared_zones = [{json.dumps(zone.name, ensure_ascii=False)}] to the mission.",
             ]
             if needs_elevation(zone, self.ground):
-                sentences.append("The zone's limits are above sea level: with a terrain file they could be judged.")
+                sentences.append(_sea_level_remedy(zone, self._flight))
             elif zone.floor_m > 0:
                 datum = "sea level" if zone.floor_datum == "sea" else "the ground"
                 key = "ceiling_m" if isinstance(self.ground, Relief) else "height_m"
@@ -119,6 +127,18 @@ class Airspace:
             for area, where, name in kinds
             if not area.is_empty
         ]
+
+
+def _sea_level_remedy(zone: Zone, flight: Flight) -> str:
+    """What a pilot who knows the site's elevation can do about a zone whose limits could not be judged."""
+    unknown = "The zone's limits are above sea level: with a terrain file they could be judged."
+    if zone.floor_datum != "sea" or zone.floor_m <= 0:
+        return unknown
+    highest_base_m = math.floor(zone.floor_m - flight.height_m - HEIGHT_MARGIN_M)
+    return (
+        f"{unknown} It starts at {zone.floor_m:,.0f} m, so the flight stays under it if the base is below "
+        f"{highest_base_m:,} m. If you know that it is, add the zone to cleared_zones too."
+    )
 
 
 def _box_around(geometry: shapely.Geometry, room_m: float) -> shapely.Polygon:

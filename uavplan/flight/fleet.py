@@ -1,70 +1,17 @@
-"""Keep vehicles apart where they share a pad, and warn where they meet in the air."""
+"""Warn where vehicles meet in the air."""
 
-import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
 from uavplan.flight.jobs import in_words
 from uavplan.flight.plane import Floats, Plane
-from uavplan.flight.sorties import final_node
 from uavplan.flightplan import Sortie
-from uavplan.routing.problem import Problem
-from uavplan.routing.schedule import Schedule
 
 SEPARATION_M = 30.0
-#: Waiting on the ground may give up this share of the reward.
-AFFORDABLE_LOSS = 0.02
-#: An overlap this short gets no note: one vehicle is still near the top while the other is near the ground.
-HARMLESS_OVERLAP_S = 5.0
-MOST_DELAYS = 200
 MOST_NOTES = 5
-
-
-class _PadUse(NamedTuple):
-    """A take-off or a landing."""
-
-    from_s: float
-    to_s: float
-    pad: int
-    sortie: int
-    verb: str
-
-
-def keep_apart(problem: Problem, schedule: Schedule, takeoff_s: float, landing_s: Floats) -> tuple[Schedule, list[str]]:
-    """`schedule` with launches delayed so that a pad has one vehicle over it at a time, and a note where it has two."""
-
-    def clashes(of: Schedule) -> list[tuple[_PadUse, _PadUse]]:
-        return list(_clashes(problem, of, takeoff_s, landing_s))
-
-    best, skipped = schedule, 0
-    least_reward = schedule.reward - AFFORDABLE_LOSS * abs(schedule.reward)
-    for _ in range(MOST_DELAYS):
-        if len(found := clashes(best)) <= skipped:
-            break
-        first, second = found[skipped]
-        tries = (_delayed(problem, best, *order) for order in ((second, first), (first, second)))
-        usable = [tried for tried in tries if tried.reward >= least_reward and not tried.faults(problem)]
-        # A delay may cause a later clash, to be solved in its turn, but must leave none at this time or before.
-        usable = [tried for tried in usable if sum(use.from_s <= second.from_s for _, use in clashes(tried)) <= skipped]
-        if usable:
-            best = min(usable, key=lambda tried: (len(clashes(tried)), -tried.reward))
-        else:
-            skipped += 1
-    if len(clashes(best)) >= len(clashes(schedule)):
-        best = schedule
-    kept = {name: getattr(schedule, name) for name in ("upper_bound", "multipliers", "bound_note", "trace")}
-    best = dataclasses.replace(best, optimal=schedule.optimal and best.reward >= schedule.reward - 1e-9, **kept)
-    notes = [
-        f"Sortie {second.sortie + 1} {second.verb} while sortie {first.sortie + 1} {first.verb}, and there is no time "
-        f"to wait: give them pads at least {SEPARATION_M:g} m apart."
-        for first, second in clashes(best)
-        if first.to_s - second.from_s > HARMLESS_OVERLAP_S
-    ]
-    return best, _first_few(notes, "such overlaps")
 
 
 def close_approaches(sorties: Sequence[Sortie], plane: Plane) -> list[str]:
@@ -77,35 +24,13 @@ def close_approaches(sorties: Sequence[Sortie], plane: Plane) -> list[str]:
             who = f"Vehicles {sorties[first].vehicle} and {sorties[second].vehicle}"
             note = f"{who} (sorties {first + 1} and {second + 1}) pass {distance_m:.0f} m apart at {in_words(time_s)}."
             meetings.append((distance_m, f"{note} Watch them there, or fly them at different heights."))
-    return _first_few([note for _, note in sorted(meetings)], f"pairs of sorties within {SEPARATION_M:g} m")
+    return first_few([note for _, note in sorted(meetings)], f"pairs of sorties within {SEPARATION_M:g} m")
 
 
-def _first_few(notes: list[str], what: str) -> list[str]:
+def first_few(notes: list[str], what: str) -> list[str]:
+    """The first few `notes`, and one that counts the rest as `what`."""
     more = len(notes) - MOST_NOTES
     return [*notes[:MOST_NOTES], f"There are {more} more {what}."] if more > 0 else notes
-
-
-def _clashes(
-    problem: Problem, schedule: Schedule, takeoff_s: float, landing_s: Floats
-) -> Iterator[tuple[_PadUse, _PadUse]]:
-    """Pairs of uses of one pad that overlap, in the order in which the second of each begins."""
-    uses = []
-    for number, (launch, landing) in enumerate(zip(schedule.launches, schedule.landings, strict=True)):
-        pad = final_node(problem, schedule, number)
-        uses.append(_PadUse(launch, launch + takeoff_s, 0, number, "takes off"))
-        uses.append(_PadUse(landing - landing_s[pad], landing, pad, number, "lands"))
-    busy: list[_PadUse] = []
-    for use in sorted(uses):
-        busy = [other for other in busy if other.to_s > use.from_s + 1e-6]
-        yield from ((other, use) for other in busy if other.pad == use.pad)
-        busy.append(use)
-
-
-def _delayed(problem: Problem, schedule: Schedule, waits: _PadUse, goes: _PadUse) -> Schedule:
-    """`schedule` with the sortie of `waits` so much later that `goes` is over by then."""
-    starts = list(schedule.starts)
-    starts[waits.sortie] = [start + math.ceil(goes.to_s - waits.from_s) for start in starts[waits.sortie]]
-    return Schedule.of(problem, schedule.routes, starts, schedule.vehicles)
 
 
 def _positions(sortie: Sortie, plane: Plane) -> Floats:

@@ -16,8 +16,8 @@ MOST_NODES_A_SIDE = 2000
 SPACING_RANGE_M = (4.0, 12.5)
 #: Positions in the terrain file are computed for every so many nodes, and interpolated in between.
 LATTICE_STEP = 16
-#: On a slope a cell's own height differs from the smooth surface. The worse of the two counts, up to this much.
-CELL_DOUBT_M = 15.0
+#: The ceiling over a cell's own height gives way where it would leave less room than this above the clearance.
+LEAST_BAND_M = 5.0
 #: An added waypoint lies this far inside the allowed heights, so that fewer are needed.
 INSET_M = 10.0
 SAMPLES_PER_BATCH = 100_000
@@ -62,13 +62,8 @@ class Relief:
         shape = math.ceil((north - south) / spacing) + 1, math.ceil((east - west) / spacing) + 1
         # Where nodes lie too far apart to land on every cell, each also answers for the cells in between.
         reach = [math.ceil(0.71 * spacing * per_m) if spacing * per_m > 0.7 else 0 for per_m in cells_per_m]
-        at_nodes = self._cells_of_nodes(shape)
-        self._least = _highest_near(terrain.highest, reach, *at_nodes) + (flight.clearance_m - self.base_elevation_m)
-        self._most = -_highest_near(-terrain.lowest, reach, *at_nodes) + (flight.ceiling_m - self.base_elevation_m)
-        # If the launch point is as high as its own cell, and not as the smooth surface, so is the whole flight.
-        launch_doubt_m = cell_height(terrain.heights, rows, columns)[0] - self.base_elevation_m
-        self._most -= np.clip(launch_doubt_m, 0, CELL_DOUBT_M)
-        self._least -= np.clip(launch_doubt_m, -CELL_DOUBT_M, 0)
+        launch_m = self.base_elevation_m, float(cell_height(terrain.heights, rows, columns)[0])
+        self._least, self._most = _allowed_heights(terrain, flight, launch_m, reach, self._cells_of_nodes(shape))
 
     def height(self, points: Points) -> Floats:
         """The ground above the launch point: NaN where it is unknown."""
@@ -155,13 +150,26 @@ def _fill_in(lattice: Floats, size: int) -> Floats:
         return lattice[before] + np.diff(lattice, axis=0)[before] * (part / LATTICE_STEP)[:, None]
 
 
-def _highest_near(heights: Heights, reach: list[int], rows: Floats, columns: Floats) -> Heights:
-    """The highest ground at each node and its eight neighbours: NaN if any is unknown."""
+def _allowed_heights(
+    terrain: Terrain, flight: Flight, launch_m: tuple[float, float], reach: list[int], at_nodes: tuple[Floats, Floats]
+) -> tuple[Heights, Heights]:
+    """The least and the greatest height above the launch point at each node.
+
+    A grid can be read as a smooth surface or as level cells, and `launch_m` is the launch point in each reading. The
+    clearance holds in both. So does the ceiling, unless the step between two cells leaves no room for it.
+    """
+    smooth_top, cell_top = _highest_near(terrain.highest, reach, *at_nodes)
+    smooth_depth, cell_depth = _highest_near(-terrain.lowest, reach, *at_nodes)
+    least = np.maximum(smooth_top - launch_m[0], cell_top - launch_m[1]) + flight.clearance_m
+    over_cells = np.maximum(flight.ceiling_m - cell_depth - launch_m[1], least + LEAST_BAND_M)
+    return least, np.minimum(flight.ceiling_m - smooth_depth - launch_m[0], over_cells)
+
+
+def _highest_near(heights: Heights, reach: list[int], rows: Floats, columns: Floats) -> list[Heights]:
+    """The highest ground at each node and its eight neighbours, smooth and by cell: NaN if any is unknown."""
     if any(reach):
         heights = _widened(heights, [2 * cells + 1 for cells in reach])
-    smooth = smooth_height(heights, rows, columns)
-    doubt = np.clip(cell_height(heights, rows, columns) - smooth, 0, CELL_DOUBT_M)
-    return _widened(smooth + doubt, [3, 3])
+    return [_widened(read(heights, rows, columns), [3, 3]) for read in (smooth_height, cell_height)]
 
 
 def _widened(heights: Heights, size: list[int]) -> Heights:

@@ -50,9 +50,9 @@ class Allowance(NamedTuple):
             )
         if trip.out_s > job.closes + 1e-9:
             closes, earliest = self.clock(job.closes), self.clock(trip.out_s)
-            return f"its window closes at {closes}, and it cannot be reached before {earliest}"
+            return f"its window closes too early: at {closes}, and it cannot be reached before {earliest}"
         if (landing_s := start_s + job.service + trip.back_s) > self.time_s + 1e-9:
-            cause = f"it opens only at {self.clock(job.opens)}" if job.opens > trip.out_s else "out of reach in time"
+            cause = "its window opens too late" if job.opens > trip.out_s else "out of reach in time"
             return (
                 f"{cause}: a flight for it alone lands at {self.clock(landing_s)} at the earliest, "
                 f"and the deadline is {self.clock(self.time_s)}"

@@ -17,6 +17,7 @@ TAKEOFF_EXTRA_S = 3.95
 #: The last part of a landing is flown slowly.
 FINAL_DESCENT_M = 10.0
 FINAL_DESCENT_S = 21.75
+FINAL_DESCENT_MPS = 0.5
 
 
 def rest_to_rest(length_m: Floats, speed: Floats | float, accel: Floats | float, jerk: float) -> tuple[Floats, Floats]:
@@ -51,7 +52,13 @@ def takeoff_time(height_m: float, vehicle: Vehicle) -> float:
     return height_m / vehicle.climb_mps + TAKEOFF_EXTRA_S
 
 
-def landing_time(height_m: float, vehicle: Vehicle) -> float:
-    """From rest at `height_m` to the ground."""
+def landing_time(height_m: float, vehicle: Vehicle, ground_m: float = 0.0) -> float:
+    """From rest at `height_m` to the ground, which is `ground_m` above the launch point.
+
+    An autopilot that cannot sense the ground slows down above the launch point's height, and so too early for a lower
+    site. That takes longer than with a rangefinder, so it is what is allowed for.
+    """
     slow_all_the_way = FINAL_DESCENT_S * min(1.0, height_m / FINAL_DESCENT_M)
-    return max(slow_all_the_way, (height_m - FINAL_DESCENT_M) / vehicle.descent_mps + FINAL_DESCENT_S)
+    sensing_s = max(slow_all_the_way, (height_m - FINAL_DESCENT_M) / vehicle.descent_mps + FINAL_DESCENT_S)
+    slow_too_early_m = max(0.0, min(-ground_m, height_m - FINAL_DESCENT_M))
+    return sensing_s + slow_too_early_m * max(0.0, 1 / FINAL_DESCENT_MPS - 1 / vehicle.descent_mps)

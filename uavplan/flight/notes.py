@@ -13,6 +13,7 @@ from uavplan.mission import Mission, Vehicle
 from uavplan.routing.schedule import Schedule
 
 MOST_NAMED = 6
+NOTABLE_LANDING_STEP_M = 5.0
 
 
 def assumptions(mission: Mission, airspace: Airspace, thinned: bool) -> Iterator[str]:
@@ -45,6 +46,20 @@ def timing(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str]:
     if launches:
         counted = "" if mission.start else ", counted from the start of the mission"
         yield f"Launch on time{counted}: {_listed(launches)}."
+
+
+def landing_site(ground_m: float) -> Iterator[str]:
+    """What to expect of a landing on ground that is `ground_m` above the launch point."""
+    if ground_m > NOTABLE_LANDING_STEP_M:
+        yield (
+            f"The landing site is {ground_m:.0f} m above the base. Without a rangefinder or terrain data the autopilot "
+            "may not slow down before it touches the ground: be ready to land by hand."
+        )
+    elif ground_m < -NOTABLE_LANDING_STEP_M:
+        yield (
+            f"The landing site is {-ground_m:.0f} m below the base. The plan allows for the slow descent of an "
+            "autopilot without a rangefinder or terrain data. With either, it lands sooner."
+        )
 
 
 def bound_note(mission: Mission, schedule: Schedule) -> str:

@@ -2,19 +2,19 @@
 
 import dataclasses
 import math
-from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from uavplan import rewards
 from uavplan.errors import InfeasibleError
-from uavplan.flight import fleet, notes
+from uavplan.flight import fleet, notes, refusals
 from uavplan.flight.aircraft import SAME_PLACE_M, Aircraft
 from uavplan.flight.airspace import Airspace
 from uavplan.flight.ground import Relief
 from uavplan.flight.hover import Choices, Hovering, horizontal_reach
 from uavplan.flight.jobs import Allowance, Job, Trip, open_jobs, problem_deadline_s, sensors_still_needed, time_left_s
+from uavplan.flight.launches import Launches
 from uavplan.flight.leftovers import explain_leftovers
 from uavplan.flight.legs import Legs, row_blocks
 from uavplan.flight.plane import Floats, Plane
@@ -39,7 +39,7 @@ class Site:
     InputError
         If the base or the landing site is in a zone, or on ground that cannot be flown over.
     InfeasibleError
-        If the wind is too strong, or the landing site or a required sensor cannot be reached.
+        If the wind is too strong, or the landing site, a required sensor or `min_sensors` cannot be reached.
     """
 
     problem: Problem
@@ -60,21 +60,23 @@ class Site:
         positions = plane.locate(job.sensor for job in jobs)
         range_m = mission.vehicle.speed_mps * float(np.clip(self._allowance.time_s, 0, aircraft.endurance_s)) / 2 + 1
         self._airspace = Airspace(mission, plane, terrain, self._pads, positions, range_m)
-        self._pad_heights = self._airspace.ground.hover_height(self._pads) - self._airspace.ground.height(self._pads)
+        self._pad_grounds = self._airspace.ground.height(self._pads)
+        self._pad_heights = self._airspace.ground.hover_height(self._pads) - self._pad_grounds
         hovering = Hovering(mission, self._airspace, [job.sensor for job in jobs], positions)
         choices = hovering.choices()
         self._reasons |= {job.sensor.id: hovering.why_unserved(k) for k, job in enumerate(jobs) if not choices[k]}
-        self._refuse_required()
+        refusals.refuse_required(mission, self._reasons)
         self._jobs = [job for job, points in zip(jobs, choices, strict=True) if points]
         self._lay_out([points for points in choices if points])
         self._refuse_far_landing()
         self._reasons |= self._unfit_jobs()
-        self._refuse_required()
+        refusals.refuse_required(mission, self._reasons)
+        refusals.refuse_min_sensors(mission, plane, self._reasons)
 
     def plan(self, schedule: Schedule) -> FlightPlan:
         """The flight plan for a schedule of `problem`, with vehicles kept apart at the base where that is possible."""
         mission, ground = self._mission, self._airspace.ground
-        schedule, crowding = fleet.keep_apart(self.problem, schedule, self._takeoff[0], self._landings[0])
+        schedule, crowding = Launches(self.problem, self._takeoff[0], self._landings[0]).arrange(schedule)
         writer = SortieWriter(mission, self._plane, self._aircraft, ground, self._legs, self.problem)
         sorties = writer.sorties(schedule, self._point_of_node, self.sensor_ids)
         leftovers, limited_by = explain_leftovers(self.problem, schedule, self.sensor_ids, self._reasons)
@@ -97,6 +99,7 @@ class Site:
                 *crowding,
                 *fleet.close_approaches(sorties, self._plane),
                 *notes.timing(mission, sorties),
+                *notes.landing_site(self._pad_grounds[-1]),
                 *notes.assumptions(mission, self._airspace, self._legs.thinned),
             ),
             trace=tuple(
@@ -107,23 +110,7 @@ class Site:
 
     def why_nothing_fits(self) -> str:
         """A message for a mission in which no sensor is visited."""
-        sensors = self._mission.sensors
-        distances = np.abs(self._plane.locate(sensors))
-        reasons = self._reasons | dict.fromkeys(self._mission.collected, "already collected")
-        if fitting := sum(sensor.id not in reasons for sensor in sensors):
-            return (
-                f"{fitting} of the {len(sensors)} sensors can be reached, but no visit was found that earns a reward."
-            )
-        waiting = [k for k, sensor in enumerate(sensors) if sensor.id not in self._mission.collected]
-        if not waiting:
-            return "Every sensor is already collected."
-        nearest = min(waiting, key=distances.__getitem__)
-        kinds = Counter(reasons[sensors[k].id].split(":")[0] for k in waiting)
-        commonest = "; ".join(f"{count} {kind}" for kind, count in kinds.most_common(3))
-        return (
-            f"No sensor can be visited. The nearest is {sensors[nearest].id}, {distances[nearest]:,.0f} m from the "
-            f"base: {reasons[sensors[nearest].id]}." + f" Commonest reasons: {commonest}." * (len(kinds) > 1)
-        )
+        return refusals.why_nothing_fits(self._mission, self._plane, self._reasons)
 
     def _is_exhaustive(self, schedule: Schedule) -> bool:
         """Whether an optimum of the problem is one of the mission, though the problem lacks some points or legs."""
@@ -158,7 +145,7 @@ class Site:
         self._point_of_node = np.array([*range(pads), *(numbers[point] for _, point in nodes)])
         self._legs = Legs(self._airspace, aircraft, np.append(self._pads, list(numbers)), pads)
         self._takeoff = aircraft.takeoff(self._pad_heights[0])
-        self._landings = np.array([aircraft.landing(height_m) for height_m in self._pad_heights]).T
+        self._landings = np.array(list(map(aircraft.landing, self._pad_heights, self._pad_grounds))).T
         matrices = list(self._legs.matrices(self._progress))
         if len(numbers) < len(nodes):
             for k in range(2):
@@ -243,17 +230,6 @@ class Site:
 
     def _cut_off(self, job: Job) -> str:
         return self._airspace.why_cut_off(self._plane.locate([job.sensor])[0])
-
-    def _refuse_required(self) -> None:
-        lost = [
-            f"{sensor.id} ({self._reasons[sensor.id]})"
-            for sensor in self._mission.sensors
-            if sensor.required and sensor.id in self._reasons and sensor.id not in self._mission.collected
-        ]
-        if lost:
-            which = "A required sensor" if len(lost) == 1 else f"{len(lost)} required sensors"
-            more = f"; and {len(lost) - 5} more" * (len(lost) > 5)
-            raise InfeasibleError(f"{which} cannot be visited: {'; '.join(lost[:5])}{more}.", proven=True)
 
     def _refuse_far_landing(self) -> None:
         end, allowance = self.problem.end, self._allowance

@@ -146,7 +146,8 @@ class _Checker:
 
     def _times_and_energy(self, sortie: Sortie, stops: list[int], landing_height_m: float) -> Iterator[str]:
         aircraft, (points, heights) = self._aircraft, self._path(sortie)
-        (up_s, up_wh), (down_s, down_wh) = aircraft.takeoff(heights[0]), aircraft.landing(landing_height_m)
+        up_s, up_wh = aircraft.takeoff(heights[0])
+        down_s, down_wh = aircraft.landing(landing_height_m, heights[-1] - landing_height_m)
         leaves = [sortie.launch_s + up_s, *(visit.leave_s for visit in sortie.visits)]
         arrivals = [*(visit.arrive_s for visit in sortie.visits), sortie.land_s - down_s]
         energy_wh = up_wh + down_wh + sum(v.leave_s - v.arrive_s for v in sortie.visits) * aircraft.hover_w / 3600
