@@ -45,6 +45,12 @@ def test_a_replan_of_a_replan_needs_only_its_plan_and_remembers_the_rest(cli, fi
     assert "very first launch" in earlier.err
 
 
+def test_a_new_plan_warns_of_the_sorties_of_an_earlier_replan(cli, first):
+    assert "earlier replan" not in cli("replan", "out/plan.json", "--elapsed", "60", *QUICK).err
+    assert "earlier replan" in cli("plan", "farm.toml", *QUICK).err
+    assert Path("out/replan/plan.json").exists()
+
+
 def test_the_time_gone_counts_against_the_deadline(first):
     rest = uavplan.replan(first, [], "26 min", iterations=5)
     assert 0 < len(visited(rest)) < 5

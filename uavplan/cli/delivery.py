@@ -5,7 +5,7 @@ import webbrowser
 from pathlib import Path
 
 from uavplan import planner
-from uavplan.cli.options import check_folder
+from uavplan.cli.options import REPLAN_FOLDER, check_folder
 from uavplan.cli.summary import print_summary
 from uavplan.cli.terminal import print_json, tell
 from uavplan.errors import UavplanWarning
@@ -26,7 +26,13 @@ class Delivery:
 
     def write(self, plan: FlightPlan, progress: OnProgress) -> list[Path]:
         progress(Progress("Writing the files"))
-        return planner.export(plan, self._folder, self._formats)
+        files = planner.export(plan, self._folder, self._formats)
+        if any((earlier := self._folder / REPLAN_FOLDER).glob("sortie-*")):
+            message = (
+                f"{earlier} holds the sorties of an earlier replan. They are no part of this plan: do not fly them."
+            )
+            warnings.warn(message, UavplanWarning, stacklevel=1)
+        return files
 
     def present(self, plan: FlightPlan, files: list[Path]) -> None:
         if self._as_json:

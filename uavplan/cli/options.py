@@ -9,6 +9,7 @@ import typer
 from uavplan.errors import InputError
 
 DEFAULT_OUT = Path("out")
+REPLAN_FOLDER = "replan"
 DEFAULT_SOLVER = "lagrangian"
 
 MissionFile = Annotated[

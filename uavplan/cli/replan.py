@@ -41,7 +41,8 @@ def command(
         from uavplan.cli.delivery import Delivery
 
         previous = planner.load_plan(file)
-        delivery = Delivery(out or (file if file.is_dir() else file.parent) / "replan", formats, open_map, as_json)
+        beside = file if file.is_dir() else file.parent
+        delivery = Delivery(out or beside / options.REPLAN_FOLDER, formats, open_map, as_json)
         search = options.parse_search(solver, time_limit, iterations, gap, seed, threads)
         known = {sensor.id for sensor in previous.mission.sensors}
         ids = [name for text in done or () for name in _split_ids(text, known)]
