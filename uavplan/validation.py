@@ -59,7 +59,7 @@ class FaultsError(InputError):
 
 def list_faults(faults: Iterable[str], source: str = "") -> str:
     """One message for all the faults of `source`."""
-    lines = list(dict.fromkeys(map(_encodable, faults)))
+    lines = list(dict.fromkeys(faults))
     if len(lines) == 1:
         return f"{source}: {lines[0]}" if source else lines[0]
     heading = f"{source} has {len(lines)} faults:" if source else f"There are {len(lines)} faults:"
@@ -72,13 +72,8 @@ def show(value: object) -> str:
     """`value` as a user would have typed it, cut short if it is long."""
     text = str(value).lower() if isinstance(value, bool) else str(value)
     text = text.removesuffix(".0") if isinstance(value, float) else text
-    text = _encodable(text if len(text) <= 60 else f"{text[:57]}...")
+    text = (text if len(text) <= 60 else f"{text[:57]}...").encode(errors="replace").decode()
     return f'"{text}"' if isinstance(value, str) else text
-
-
-def _encodable(text: str) -> str:
-    """`text` without the stray bytes that a command line can bring, which pydantic cannot carry in an error."""
-    return text.encode(errors="replace").decode()
 
 
 class Record(BaseModel):
@@ -115,6 +110,8 @@ class Record(BaseModel):
             yield
         except ValidationError as error:
             raise FaultsError.of([fault for found in error.errors() for fault in cls._faults(found)]) from None
+        except UnicodeEncodeError as error:  # pydantic cannot carry a message with a command line's stray bytes in it
+            raise InputError(error.object.encode(errors="replace").decode()) from None
 
     @classmethod
     def _faults(cls, found: Mapping[str, Any]) -> list[Fault]:

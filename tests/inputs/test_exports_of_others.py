@@ -87,9 +87,10 @@ def test_the_name_in_a_mission_file(tmp_path, typed, encoding, name):
     assert load_mission(save(tmp_path, text, "a.toml", encoding)).name == name
 
 
-def test_a_stray_byte_in_a_key_is_refused(tmp_path):
-    with pytest.raises(InputError, match="no vehicle"):
-        load_mission(save(tmp_path, table()), {"base": "47.12,8.54", "vehicle.preset": "\udcff"})
+@pytest.mark.parametrize(("key", "cause"), [("vehicle.preset", "no vehicle"), ("sensors.service", "not a time")])
+def test_a_stray_byte_in_a_key_is_refused(tmp_path, key, cause):
+    with pytest.raises(InputError, match=cause):
+        load_mission(save(tmp_path, table()), {"base": "47.12,8.54", key: "\udcff"})
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -61,7 +60,7 @@ class NamedColumns:
     def text(self, row: int, role: str) -> str:
         """A cell as it was typed, with accents in one form; empty if it, or its column, is missing."""
         cell = self.table.columns[self.headers[role]][row] if role in self.headers else None
-        return unicodedata.normalize("NFC", as_text(cell))
+        return as_text(cell)
 
     def is_blank(self, row: int, role: str) -> bool:
         """Whether a cell is empty, or says that it is."""
