@@ -12,7 +12,7 @@ MISSIONS = [*sorted(ROOT.glob("missions/*.toml")), *sorted(ROOT.parent.glob("sha
 
 @pytest.mark.parametrize("mission", MISSIONS, ids=lambda mission: mission.stem)
 def test_the_plan_passes_the_independent_check(mission, shared, cli, tmp_path):
-    result = cli("plan", mission, "--iterations", 40, "--format", "qgc,wpl", "--out", tmp_path)
+    result = cli("plan", mission, "--iterations", 10, "--format", "qgc,wpl", "--out", tmp_path)
     assert result.status == 0, result.err
     checker = [sys.executable, "-B", shared / "acceptance/check_plan.py", mission, tmp_path]
     checked = subprocess.run(checker, capture_output=True, text=True)

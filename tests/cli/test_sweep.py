@@ -21,7 +21,7 @@ MISSIONS = Path(__file__).parents[2] / "missions"
 STAGED = """
     import os, time
     from pathlib import Path
-    from uavplan import solve
+    import uavplan
 
     def staged(problem, options):
         scene = Path(os.environ["SCENE"])
@@ -31,7 +31,9 @@ STAGED = """
             time.sleep(0.02)
         if (scene / f"crash-{problem.sorties}").exists():
             raise RuntimeError("out of luck")
-        return solve(problem, **vars(options))
+        if options.iterations is None:  # spares the worker from loading the real solver
+            return uavplan.Schedule.of(problem, [list(problem.sensors)])
+        return uavplan.solve(problem, **vars(options))
 """
 # The command as a terminal starts it. Tests that a script runs in the background would pass on an ignored Ctrl-C.
 INTERRUPTIBLE = """
@@ -175,15 +177,7 @@ def test_bad_input_stops_the_sweep_before_any_case(cli, in_this_process, argumen
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it signals a process group")
 def test_a_sweep_resumes_after_ctrl_c_and_a_crash_is_a_row(cli, scene, start):
-    sweep = (
-        "sweep",
-        "farm.toml",
-        "--vary",
-        "vehicle.sorties=1,2,3",
-        "--solver=staged",
-        "--iterations=5",
-        "--workers=1",
-    )
+    sweep = ("sweep", "farm.toml", "--vary", "vehicle.sorties=1,2,3", "--solver=staged", "--workers=1")
     (scene / "hold-2").touch()
     with Path("said").open("w") as file:
         process = start("-c", INTERRUPTIBLE, *sweep, start_new_session=True, stderr=file)
