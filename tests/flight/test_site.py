@@ -182,6 +182,13 @@ def test_a_mission_of_worthless_sensors_says_so():
     assert "but their value is 0" in site(mission([(100, 0, {"value": 0})])).why_nothing_fits()
 
 
+def test_sorties_that_only_go_to_the_landing_site_are_named_and_kept_apart():
+    spots, fleet = [(1000, 0), (-800, 0)], {"count": 2, "sorties": 2, "swap": 0}
+    plan = planned(mission(spots, vehicle=fleet, landing=place(0, 300)), [0], [1], [], [])
+    assert "Sortie 4 collects nothing" in " ".join(plan.notes)
+    assert not any("give them pads" in note for note in plan.notes)
+
+
 def test_a_clash_that_no_delay_can_solve_is_noted():
     made = mission([(1000, 0, {"closes_s": 128}), (-800, 0, {"closes_s": 150})], vehicle={"count": 2})
     assert planned(made, [0], [1]).notes[0].startswith("Sortie 2 lands while sortie 1 lands")

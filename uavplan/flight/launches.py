@@ -87,14 +87,17 @@ class Launches:
 
     def _ways_to_yield(self, schedule: Schedule, waits: _PadUse, goes: _PadUse) -> Iterator[Schedule]:
         """Schedules in which `waits` follows `goes`: by a later launch or, for a landing, by a longer last stop."""
-        uses, number = self._uses(schedule), waits.sortie
-        others = [use for use in uses if use.sortie != number]
+        # A sortie without visits launches as soon as it can, so the one before it has to be late.
+        own = [k for k in range(waits.sortie + 1) if schedule.vehicles[k] == waits.vehicle and schedule.routes[k]]
+        uses, number = self._uses(schedule), own[-1]
+        moved = [use for use in uses if use.sortie in (number, waits.sortie)]
+        others = [use for use in uses if use not in moved]
         least_s = math.ceil(goes.overrun_s(waits))
-        for delay_s in sorted({least_s, _first_gap_s([use for use in uses if use.sortie == number], others, least_s)}):
+        for delay_s in sorted({least_s, _first_gap_s(moved, others, least_s)}):
             yield self._delayed(schedule, number, delay_s, slice(None))
             if waits.verb == "takes off":
                 yield self._delayed(schedule, number, delay_s, slice(1))
-        if waits.verb == "lands":
+        if waits.verb == "lands" or number != waits.sortie:
             yield self._delayed(schedule, number, _first_gap_s([waits], others, least_s), slice(-1, None))
 
     def _waiting_on_the_ground(self, schedule: Schedule) -> Schedule:

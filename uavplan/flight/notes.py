@@ -48,8 +48,11 @@ def timing(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str]:
         yield f"Launch on time{counted}: {_listed(launches)}."
 
 
-def landing_site(ground_m: float) -> Iterator[str]:
-    """What to expect of a landing on ground that is `ground_m` above the launch point."""
+def landing_site(sorties: Sequence[Sortie], ground_m: float) -> Iterator[str]:
+    """What to expect of the flights to a landing site whose ground is `ground_m` above the launch point."""
+    for number, sortie in enumerate(sorties, 1):
+        if not sortie.visits:
+            yield f"Sortie {number} collects nothing: it only takes vehicle {sortie.vehicle} to the landing site."
     if ground_m > NOTABLE_LANDING_STEP_M:
         yield (
             f"The landing site is {ground_m:.0f} m above the base. Without a rangefinder or terrain data the autopilot "

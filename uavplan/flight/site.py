@@ -99,7 +99,7 @@ class Site:
                 *crowding,
                 *fleet.close_approaches(sorties, self._plane),
                 *notes.timing(mission, sorties),
-                *notes.landing_site(self._pad_grounds[-1]),
+                *notes.landing_site(sorties, self._pad_grounds[-1]),
                 *notes.assumptions(mission, self._airspace, self._legs.thinned),
             ),
             trace=tuple(
