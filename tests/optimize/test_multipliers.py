@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from uavplan.optimize.multipliers import Priced, bisect, descend, diminishing_size, polyak_size, projected_step
+from uavplan.optimize.multipliers import Priced, bisect, descend, diminishing_size, projected_step
 
 VALUES, SIZES = np.array([6.0, 5.0, 1.0]), np.array([2.0, 2.0, 2.0])
 
@@ -21,20 +21,12 @@ def test_a_step_never_makes_a_price_negative():
     assert projected_step([1, 1], [2, -4], 0.5).tolist() == [2, 0]
 
 
-def test_polyak_ignores_prices_that_cannot_fall():
-    assert polyak_size([1, 0], [2, -100], gap=8) == 2
-    assert polyak_size([0], [-1], gap=8) == 0
+def test_each_price_may_have_its_own_step():
+    assert projected_step([1, 1], [2, 2], [0.5, 2]).tolist() == [2, 5]
 
 
-@pytest.mark.parametrize(
-    "step_size",
-    [
-        lambda iteration, priced: diminishing_size(2.0, iteration),
-        lambda iteration, priced: polyak_size(priced.prices, priced.excess, priced.bound - 8.5),
-    ],
-)
-def test_descent_finds_the_price(step_size):
-    trace = descend(knapsack(3), [0], step_size, tolerance=1e-3, iterations=10_000)
+def test_descent_finds_the_price():
+    trace = descend(knapsack(3), [0], lambda count, _: diminishing_size(2.0, count), tolerance=1e-3, iterations=10_000)
     assert trace[-1].prices[0] == pytest.approx(2.5, abs=2e-3)
     assert min(row.bound for row in trace) == pytest.approx(8.5, abs=2e-3)
 

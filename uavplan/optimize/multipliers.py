@@ -37,22 +37,17 @@ Relaxation = Callable[[NDArray[np.float64]], Priced[Solution]]
 StepSize = Callable[[int, Priced[Solution]], float]
 
 
-def projected_step(prices: ArrayLike, excess: ArrayLike, size: float) -> NDArray[np.float64]:
-    """Raise the prices of the limits that are passed and lower the others, but not below zero."""
-    return np.maximum(0.0, np.asarray(prices, dtype=float) + size * np.asarray(excess, dtype=float))
+def projected_step(prices: ArrayLike, excess: ArrayLike, size: ArrayLike) -> NDArray[np.float64]:
+    """Raise the prices of the limits that are passed and lower the others, but not below zero.
+
+    `size` is one number, or one for each price.
+    """
+    return np.maximum(0.0, np.asarray(prices, dtype=float) + np.multiply(size, excess))
 
 
 def diminishing_size(first: float, iteration: int) -> float:
     """`first / iteration`, counting from 1: steps that shrink to nothing yet add up without end."""
     return first / iteration
-
-
-def polyak_size(prices: ArrayLike, excess: ArrayLike, gap: float, damping: float = 1.0) -> float:
-    """The step that would close `gap`, the dual value less the best known reward, if the dual were linear."""
-    direction = np.asarray(excess, dtype=float)
-    direction = direction[(np.asarray(prices) > 0) | (direction > 0)]  # the other prices stay at zero
-    squared_length = float(direction @ direction)
-    return damping * max(gap, 0.0) / squared_length if squared_length else 0.0
 
 
 def descend(

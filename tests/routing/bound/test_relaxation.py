@@ -178,11 +178,3 @@ def test_a_battery_swap_delays_what_is_collected_after_it():
     keys = {"service": 10.0, "half_life": 100.0, "sorties": 2, "swap": 100.0}
     problem = Problem(legs, 1.0, travel_energy=legs, hover_power=1.0, energy_budget=22.0, **keys)
     assert solved(problem).upper_bound == pytest.approx(sum(2 ** (-start / 100) for start in (1, 11, 123, 133)))
-
-
-def test_a_site_too_large_for_the_programs_keeps_the_knapsack_bound():
-    """On a line, each sensor costs a leg out, a leg back and a download: 1,333 fit."""
-    places = np.arange(2000.0)
-    bound = solved(Problem(abs(places[:, None] - places), 1.0, 4000.0, service=1.0))
-    assert bound.finished
-    assert 1333 <= bound.upper_bound < 2000

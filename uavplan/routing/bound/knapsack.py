@@ -45,7 +45,7 @@ def _pack(reach: Reach, costs: Floats, budget: float) -> tuple[float, float]:
     needed = costs[required].sum() + others.sum()
     if needed > budget or math.isinf(needed):
         return -math.inf, 0.0
-    spent, earned = _best_first(ceiling, costs, reach.paid_visits[1:] - required)
+    spent, earned = best_first(ceiling, costs, reach.paid_visits[1:] - required)
     left, assured = budget - costs[required].sum(), ceiling[required].sum()
     if left >= spent[-1]:
         return float(assured + earned[-1]), 0.0
@@ -54,7 +54,7 @@ def _pack(reach: Reach, costs: Floats, budget: float) -> tuple[float, float]:
     return float(assured + earned[last - 1] + price * (left - spent[last - 1])), float(price)
 
 
-def _best_first(worth: Floats, costs: Floats, counts: Floats) -> tuple[Floats, Floats]:
+def best_first(worth: Floats, costs: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """The corners of the curve of reward against budget, when items may be split."""
     free = (worth > 0) & (costs == 0)
     priced = np.flatnonzero((worth > 0) & (costs > 0) & np.isfinite(costs))
@@ -65,14 +65,41 @@ def _best_first(worth: Floats, costs: Floats, counts: Floats) -> tuple[Floats, F
 
 def _decayed_bound(reach: Reach, times: Floats, time_budget: float, energies: Floats, energy_budget: float) -> float:
     """Only so much can be collected by each moment, and the rest has decayed by then."""
-    slowest = reach.decay_rate[1:].min(initial=math.inf)
-    if reach.problem.reward is not None or not 0 < slowest < math.inf:
+    rate = common_decay(reach)
+    if not rate:
         return math.inf
-    spent, earned = _best_first(reach.value[1:], times, reach.paid_visits[1:])
-    last_visit = times[np.isfinite(times)].max(initial=0.0)  # it need only have started
-    moments = np.linspace(0.0, min(reach.latest.max(), spent[-1], 20 / slowest), _DECAY_STEPS)
-    collected = np.interp(reach.problem.vehicles * (moments + last_visit), spent, earned)
-    by_energy = np.interp(energy_budget, *_best_first(reach.value[1:], energies, reach.paid_visits[1:]))
+    spent, earned = best_first(reach.value[1:], times, reach.paid_visits[1:])
+    moments = decay_moments(reach, spent[-1])
+    collected = collected_by(reach, reach.value[1:], times, moments)
+    by_energy = np.interp(energy_budget, *best_first(reach.value[1:], energies, reach.paid_visits[1:]))
     at_the_end = min(np.interp(time_budget, spent, earned), by_energy)
-    freshness = np.exp(-slowest * moments)
+    return decayed_reward(rate, moments, collected, float(at_the_end))
+
+
+def common_decay(reach: Reach) -> float:
+    """The rate at which every reward decays at least."""
+    if reach.problem.reward is not None or not len(reach.sensors):
+        return 0.0
+    return float(reach.decay_rate[1:].min())
+
+
+def undecayed_worth(reach: Reach) -> Floats:
+    """The most that a visit to each sensor earns, before the decay that all have in common."""
+    return reach.value[1:] * np.exp((common_decay(reach) - reach.decay_rate[1:]) * reach.earliest[1:])
+
+
+def decay_moments(reach: Reach, until: float) -> Floats:
+    """Evenly spread times from 0, for as long as there is something to collect."""
+    return np.linspace(0.0, min(reach.latest.max(), until, 20 / common_decay(reach)), _DECAY_STEPS)
+
+
+def collected_by(reach: Reach, worth: Floats, times: Floats, moments: Floats) -> Floats:
+    """The most that visits which take these `times` earn, before decay, by each moment."""
+    last_visit = times[np.isfinite(times)].max(initial=0.0)  # it need only have started
+    return np.interp(reach.problem.vehicles * (moments + last_visit), *best_first(worth, times, reach.paid_visits[1:]))
+
+
+def decayed_reward(rate: float, moments: Floats, collected: Floats, at_the_end: float) -> float:
+    """The most that is left after decay, if no more than `collected` is had by each moment."""
+    freshness = np.exp(-rate * moments)
     return float(-np.diff(freshness) @ np.minimum(collected[1:], at_the_end) + freshness[-1] * at_the_end)

@@ -9,15 +9,19 @@ import numpy as np
 from uavplan.routing.bound import sampling
 from uavplan.routing.bound.branching import FlowBound
 from uavplan.routing.bound.estimate import Estimate, Method, Work
-from uavplan.routing.bound.knapsack import knapsack_bound
+from uavplan.routing.bound.knapsack import common_decay, knapsack_bound
+from uavplan.routing.bound.near import NearBound
 from uavplan.routing.bound.paths import PathBound
 from uavplan.routing.bound.reach import Reach
 from uavplan.routing.bound.separation import Separator
+from uavplan.routing.bound.stages import StagedBound
 from uavplan.routing.problem import Problem
 from uavplan.routing.schedule import Prices, Schedule
 
-#: The most sensors in reach for the bound from the grid, and for that from the flow of legs.
-MOST_FOR_GRID, MOST_FOR_FLOW = 600, 1200
+#: The most sensors in reach for the bound from the grid, for that from the flow of legs, and for that in stages.
+MOST_FOR_GRID, MOST_FOR_FLOW, MOST_FOR_STAGES = 600, 1200, 300
+#: The fewest for the bound from near legs. With fewer, the other two are soon lower.
+LEAST_FOR_NEAR = 250
 #: A bound within this share of the best reward counts as reached.
 CLOSED_GAP = 5e-10
 _STEP_S = 0.04
@@ -91,10 +95,14 @@ class Relaxation:
             self._start = knapsack_bound(reach)
             self._accept(self._start)
         methods: list[Method] = []
+        if len(reach.sensors) >= LEAST_FOR_NEAR:
+            methods.append(NearBound(reach, self._start))
         if 0 < len(reach.sensors) <= MOST_FOR_GRID:
             methods.append(PathBound(reach, self._start, profiles))
         if 0 < len(reach.sensors) <= MOST_FOR_FLOW:
             methods.append(FlowBound(reach, self._start))
+        if len(reach.sensors) <= MOST_FOR_STAGES and common_decay(reach) and (reach.paid_visits > 1).any():
+            methods.append(StagedBound(reach, self._start))
         self._runners = [_Runner(method, method.run()) for method in methods]
 
     def step(self, best: Schedule | None, should_stop: Callable[[], bool]) -> None:
@@ -124,11 +132,11 @@ class Relaxation:
     def _lag(self, runner: _Runner) -> float:
         """How many times the gap of a method is that of the lowest bound.
 
-        Until it has a bound, the grid is expected to lead where time matters, and the flow of legs elsewhere.
+        Until it has a bound, a method that knows the time is expected to lead where that matters, and others elsewhere.
         """
         own, lowest = runner.method.estimate.bound, self._lowest
         if math.isinf(own) or math.isinf(lowest):
-            return _FIRST_LAG if isinstance(runner.method, PathBound) != self._timed else 1 / _FIRST_LAG
+            return _FIRST_LAG if isinstance(runner.method, PathBound | StagedBound) != self._timed else 1 / _FIRST_LAG
         gap = max(min(lowest - self._reached, 0.1 * abs(lowest)), 1e-3 * self._reach.scale)
         return 1 + (own - lowest) / gap
 
