@@ -29,6 +29,7 @@ def test_a_seed_and_iterations_give_one_answer_on_any_number_of_threads(solver):
     problem = scattered(60, half_life=200)
     first, *others = (solve(problem, solver, iterations=15, seed=4, threads=threads) for threads in (1, 2, 2))
     assert others == [first, first]
+    assert solve(problem, solver, iterations=15, seed=4, time_limit=600) == first
     assert first.stopped_by == "iterations"
 
 
@@ -52,7 +53,7 @@ def test_a_search_that_has_stopped_improving_ends():
 def test_with_no_time_at_all_there_is_still_a_plan():
     schedule = solve(scattered(60), time_limit=0)
     assert schedule.stopped_by == "time"
-    assert 0 <= schedule.reward <= schedule.upper_bound
+    assert 0 < schedule.reward <= schedule.upper_bound
 
 
 @pytest.mark.parametrize("reward", [None, lambda node, times: 1.0])
@@ -70,6 +71,14 @@ def test_a_warm_start_is_never_lost():
     problem = scattered(80, sorties=2, vehicles=2, deadline=150, swap=10)
     good = solve(problem, "search", iterations=30)
     assert solve(problem, "search", iterations=1, initial=good).reward >= good.reward
+
+
+def test_a_stretch_that_is_slow_backwards_is_not_reversed():
+    """Only the legs of one hidden round trip are quick, and each only one way."""
+    order = np.random.default_rng(0).permutation(25)
+    legs = np.random.default_rng(1).uniform(20, 100, (25, 25))
+    legs[order, np.roll(order, -1)] = 1
+    assert solve(Problem(legs, 1, 200), "search", iterations=100).reward == 24
 
 
 def test_it_waits_where_a_refill_pays():

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
 
+ROUND_S = 0.01  # about how long an iteration takes
 LONGEST_DEFAULT_S = 25.0
 CLOSED_GAP = 1e-9
 
@@ -33,11 +34,11 @@ class Budget:
         self.iteration = 0
         self.iterations = options.iterations or math.inf
         self.interrupted = False
-        #: A run that is limited by iterations alone never looks at the clock, and so repeats exactly.
-        self.repeatable = options.time_limit is None and options.iterations is not None
-        self.seconds = math.inf if self.repeatable else default_time_limit(problem)
+        self.seconds = math.inf if options.iterations else default_time_limit(problem)
         if options.time_limit is not None:
             self.seconds = options.time_limit
+        #: A run whose iterations should end well within its time is steered by them alone, and so repeats exactly.
+        self.repeatable = options.iterations is not None and 2 * self.iterations * ROUND_S <= self.seconds
 
     @property
     def elapsed(self) -> float:
@@ -45,8 +46,15 @@ class Budget:
 
     @property
     def share(self) -> float:
-        """How much of the budget is spent, from 0 to 1."""
-        return min(1.0, max(self.iteration / self.iterations, self.elapsed / self.seconds if self.seconds else 1.0))
+        """How much of the budget is spent once this iteration is done, from 0 to 1."""
+        by_count = (self.iteration + 1) / self.iterations
+        return min(1.0, by_count if self.repeatable else max(by_count, self.elapsed / (self.seconds or 1e-9)))
+
+    @property
+    def rounds_left(self) -> float:
+        """About how many more iterations there will be."""
+        by_count = self.iterations - self.iteration
+        return max(0.0, by_count if self.repeatable else min(by_count, (self.seconds - self.elapsed) / ROUND_S))
 
     def spent(self) -> str:
         """What has run out; empty if nothing has."""

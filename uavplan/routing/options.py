@@ -16,8 +16,8 @@ class SolveOptions:
 
     A solver stops at the first of: `time_limit` seconds (compiling kernels not counted), `iterations`, and a gap to
     the bound of at most `gap` per cent. With neither a time limit nor iterations it chooses a time for the problem's
-    size. With `iterations` and no time limit, the same `seed` gives the same answer on any number of threads.
-    `initial` is a schedule to start from.
+    size. With `iterations`, the same `seed` gives the same answer on any number of threads, unless a time limit comes
+    near to ending the run. `initial` is a schedule to start from.
     """
 
     time_limit: float | None = None

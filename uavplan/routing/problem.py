@@ -18,13 +18,14 @@ class Problem:
     """Which sensors are worth what, and what it costs to fly between them.
 
     Node 0 is the base. Each array has an entry for every node, or is one number for all; the entries of the base and
-    of `end` are ignored. In `closes`, `half_life` and `fill_time`, `inf` means none.
+    of `end` are ignored. An infinite `closes`, `half_life` or `fill_time` turns that feature off. The arguments from
+    `hold_step` on are how the flight model states its missions: they are internal, and may change.
 
     Parameters
     ----------
     travel_time
-        Square matrix. It may be asymmetric, hold `inf` for no leg, and break the triangle inequality. The diagonal is
-        the leg between two visits in a row to one sensor.
+        Square matrix, from row to column, with `inf` where there is no leg. Neither symmetry nor the triangle
+        inequality is assumed. The diagonal is the leg between two visits in a row to one sensor.
     value, half_life, fill_time, max_visits
         A download that starts at `t` earns `value * 2**(-t / half_life) * min(1, (t - previous start) / fill_time)`.
         The last factor is 1 for a first visit.

@@ -6,11 +6,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 from uavplan.routing.bound import Relaxation
-from uavplan.routing.budget import Budget
+from uavplan.routing.budget import ROUND_S, Budget
 from uavplan.routing.problem import Floats, Problem
 from uavplan.routing.schedule import Prices, Schedule
 
-ROUND_S = 0.01  # what one iteration of the search stands for, in the relaxation's count of work
 LEAST_TURN_S, SHARE_OF_ONE_THREAD = 0.03, 0.45
 
 
@@ -45,9 +44,9 @@ class Prover:
 
     def collect(self) -> bool:
         """Publish the turn under way, if it is due. Returns whether there are new findings."""
-        if self._turn is None or not (
-            self._budget.iteration >= self._due if self._budget.repeatable else self._turn.done()
-        ):
+        if self._turn is None:
+            return False
+        if not (self._budget.iteration >= self._due if self._budget.repeatable else self._turn.done()):
             return False
         self.findings, self._turn = self._turn.result(), None
         return True
@@ -90,13 +89,11 @@ class Prover:
 
     def _should_stop(self, began: float) -> bool:
         budget = self._budget
-        if self._closing.is_set() or budget.interrupted:
+        if self._closing.is_set() or budget.interrupted or budget.elapsed >= budget.seconds:
             return True
         if budget.repeatable:
             return self._relaxation.work >= budget.iterations * ROUND_S
-        if self._thread is None and self._seconds + budget.elapsed - began >= SHARE_OF_ONE_THREAD * budget.seconds:
-            return True
-        return budget.elapsed >= budget.seconds
+        return self._thread is None and self._seconds + budget.elapsed - began >= SHARE_OF_ONE_THREAD * budget.seconds
 
     def _findings(self) -> Findings:
         relaxation = self._relaxation

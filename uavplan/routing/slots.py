@@ -1,4 +1,4 @@
-"""Time slots, and the paper's candidates: a sensor with a set of slots in which it is visited.
+"""Time slots, and the paper's candidates, each of which pairs one sensor with the slots of its visits.
 
 Slots count from 1, as in the paper. A download in slot `k` starts at time `(k - 1) * length`.
 """
@@ -187,7 +187,9 @@ def _spaced_sets(slots: int, spacing: int, most: int, first: int = 0) -> Iterato
             yield tuple(first + slot + k * (spacing - 1) for k, slot in enumerate(packed))
 
 
-def best_times(problem: Problem, node: int, count: int) -> list[tuple[float, Times]]:
+def best_times(
+    problem: Problem, node: int, count: int, calls_in_all: float = CALLS_IN_ALL
+) -> list[tuple[float, Times]]:
     """Up to `count` of the most rewarding ways to time the visits to a sensor, as weights and times, best first.
 
     The reward is called a bounded number of times: on its own slot sets if it lists them, on every set of slots if
@@ -199,7 +201,7 @@ def best_times(problem: Problem, node: int, count: int) -> list[tuple[float, Tim
         return []
     earliest, latest = spans[node]
     most = int(problem.max_visits[node])
-    calls = int(np.clip(CALLS_IN_ALL // len(spans), FEWEST_CALLS, MOST_CALLS))
+    calls = int(np.clip(min(calls_in_all, CALLS_IN_ALL) // len(spans), FEWEST_CALLS, MOST_CALLS))
     later_slots = range(math.floor(earliest / length + TOLERANCE) + 1, math.floor(latest / length + TOLERANCE) + 1)
     if (listed := listed_sets(problem, node)) is not None:
         usable = (slots for slots in listed if slots[0][1] > earliest and slots[-1][0] <= latest)

@@ -7,10 +7,10 @@ from uavplan.errors import InfeasibleError
 from uavplan.progress import Progress
 from uavplan.routing import bound
 from uavplan.routing import search as local_search
-from uavplan.routing.budget import Budget, within_gap
+from uavplan.routing.budget import ROUND_S, Budget, within_gap
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
-from uavplan.routing.prover import ROUND_S, Prover
+from uavplan.routing.prover import Prover
 from uavplan.routing.schedule import Prices, Schedule, Step
 
 IDLE_CYCLES = 4  # so many cycles without a better tour, and the search has stopped improving
@@ -45,7 +45,8 @@ class _Run:
     def __init__(self, problem: Problem, options: SolveOptions, proves: bool) -> None:
         self.options = options
         self.budget = Budget(problem, options)
-        self.population = local_search.Population(problem, options.seed)
+        seconds = math.inf if self.budget.repeatable else self.budget.seconds
+        self.population = local_search.Population(problem, options.seed, seconds)
         self.prover = Prover(problem, self.budget, options.thread_count) if proves else None
         self.trace: list[Step] = []
         self.round_trials = self.population.round_trials
@@ -61,11 +62,6 @@ class _Run:
         upper_bound, reward = self.prover.findings.upper_bound, self.population.reward
         beaten = self.prover.note and math.isfinite(reward) and not within_gap(upper_bound, reward)
         return math.inf if beaten else upper_bound
-
-    @property
-    def rounds_left(self) -> float:
-        budget = self.budget
-        return max(0.0, min(budget.iterations - budget.iteration, (budget.seconds - budget.elapsed) / ROUND_S))
 
     def finish(self) -> Schedule:
         stopped_by = ""
@@ -85,7 +81,7 @@ class _Run:
 
     def _search_one_round(self) -> None:
         budget, began = self.budget, self.budget.elapsed
-        self.population.advance(self.round_trials, budget.share, self.rounds_left * self.round_trials)
+        self.population.advance(self.round_trials, budget.share, budget.rounds_left * self.round_trials)
         budget.iteration += 1
         if self.options.iterations is None:
             pace = min(2.0, math.sqrt(ROUND_S / max(budget.elapsed - began, 1e-6)))
@@ -115,7 +111,7 @@ class _Run:
         best = self.population.best
         visits = sum(map(len, best.routes)) if best else 0
         rounds = math.ceil(TIDY_TRIALS_PER_VISIT * visits / self.population.round_trials)
-        rounds = min(rounds, 3 * visits, int(self.rounds_left))
+        rounds = min(rounds, 3 * visits, int(self.budget.rounds_left))
         for done in range(rounds):
             if not self.budget.spent():
                 self.population.tidy(min(self.round_trials, TIDY_TRIALS_PER_VISIT * visits), done / rounds)

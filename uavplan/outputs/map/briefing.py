@@ -60,7 +60,8 @@ def quality(plan: FlightPlan) -> str:
     if plan.gap_percent is None:
         return "No bound was computed, so a better plan may exist."
     gap_percent = max(math.ceil(round(10 * plan.gap_percent, 6)), 1) / 10
-    return f"Within {gap_percent:g}% of the bound, which no plan can beat."
+    promise = "" if plan.bound_note else ", which no plan can beat"
+    return f"Within {gap_percent:g}% of the bound{promise}."
 
 
 def limits(plan: FlightPlan) -> str:
@@ -73,6 +74,8 @@ def limits(plan: FlightPlan) -> str:
     }
     if not plan.limited_by:
         return "" if plan.skipped else "Every sensor is collected."
+    if plan.limited_by == ("reach",):
+        return "Only sensors that cannot be reached are left out."
     return f"Limited by {listed([names[limit] for limit in plan.limited_by])}."
 
 

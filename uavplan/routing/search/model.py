@@ -15,6 +15,7 @@ from uavplan.routing.search.tuning import GENERAL, LONE_TOUR, WINDOWS, Tuning
 NEIGHBOURS = 64
 MOST_NEAR_STOPS = 512
 SLOT_SETS = 12
+SAMPLES_PER_S = 50_000  # of the time limit: calls of a reward function that may go into finding its slot sets
 MOST_STOPS = 30_000  # over all sensors, unless each is visited only twice
 ROWS_AT_ONCE = 256
 
@@ -23,9 +24,12 @@ STEEPENING_LEGS = 4  # a limit passed by so many typical legs costs double
 
 
 class CompiledProblem:
-    """A Problem as a `Model`, with the callback through which kernels reach its reward function."""
+    """A Problem as a `Model`, with the callback through which kernels reach its reward function.
 
-    def __init__(self, problem: Problem) -> None:
+    `seconds` is the time limit of the search, which keeps the preparation in proportion.
+    """
+
+    def __init__(self, problem: Problem, seconds: float = math.inf) -> None:
         self.problem = problem
         self.failure: BaseException | None = None
         sensors = problem.sensors
@@ -45,7 +49,7 @@ class CompiledProblem:
         if problem.reward is not None:
             self._callback = RewardCallback(self._call_reward)
             rules["reward_function"] = ctypes.cast(self._callback, ctypes.c_void_p).value
-            slot_sets, best = _slot_sets(problem, int(copies.max()))
+            slot_sets, best = _slot_sets(problem, int(copies.max()), seconds * SAMPLES_PER_S)
             facts["value"] = best[facts["sensor"]]
         values = facts["value"][facts["value"] > 0]
         rules["typical_value"] = np.median(values) if len(values) else 1.0
@@ -224,11 +228,11 @@ def _rules(problem: Problem, horizon: float, visits: Records, near: NDArray[np.i
     return rules
 
 
-def _slot_sets(problem: Problem, longest: int) -> tuple[Floats, Floats]:
+def _slot_sets(problem: Problem, longest: int, calls: float) -> tuple[Floats, Floats]:
     """By node, rewarding sets of visit times, and a generous guess at the most that one visit can add."""
     sets, best = np.zeros((problem.size, SLOT_SETS, longest)), np.zeros(problem.size)
     for node in problem.sensors:
-        found = slots.best_times(problem, node, SLOT_SETS)
+        found = slots.best_times(problem, node, SLOT_SETS, calls)
         for place in range(SLOT_SETS if found else 0):
             times = found[place * len(found) // SLOT_SETS][1][:longest]
             sets[node, place, : len(times)] = times

@@ -27,8 +27,8 @@ def compile_kernels() -> None:
 class Population:
     """The search. It runs in *cycles*: each starts fresh chains hot, and ends with the best of them cold."""
 
-    def __init__(self, problem: Problem, seed: int) -> None:
-        self._problem, self._compiled = problem, CompiledProblem(problem)
+    def __init__(self, problem: Problem, seed: int, seconds: float = math.inf) -> None:
+        self._problem, self._compiled = problem, CompiledProblem(problem, seconds)
         self._tuning = self._compiled.model.tuning
         self._random = np.random.default_rng(seed)
         self._size = self._compiled.effective_size
@@ -50,6 +50,7 @@ class Population:
         self._champion: tuple[Score, Tour | None] = Score(-math.inf, math.inf), None
         self._schedule: tuple[Tour, Schedule] | None = None
         self.start_from(Schedule.of(problem, []))
+        self.tidy(self.round_trials // 10, 1.0)  # so that even the shortest run has a tour
 
     @property
     def reward(self) -> float:
@@ -102,6 +103,7 @@ class Population:
             self._tidier = self._new_chain()
             self._tidier.follow_schedule(self.best or Schedule.of(self._problem, []))
             self._tidier.dials["tidying"] = True
+            self._add_required(self._tidier)
         self._run(self._tidier, trials, 0.4 + 0.6 * share)
 
     def _run(self, chain: Chain, trials: int, cooled: float) -> None:

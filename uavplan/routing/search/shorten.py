@@ -36,10 +36,16 @@ def _shorten_at(model: Model, tour: Tour, stop: int, forwards: bool) -> int:
         beyond = _beside(tour, other, forwards)
         if beyond != stop and gain + _span(model, tour, other, beyond) - _span(model, tour, beside, beyond) > noise:
             if comes_before(model, tour, stop, other):
-                reverse(model, tour, beside if forwards else stop, other if forwards else beyond)
+                first, last = (beside, other) if forwards else (stop, beyond)
             else:
-                reverse(model, tour, beyond if forwards else other, stop if forwards else beside)
-            return beside
+                first, last = (beyond, stop) if forwards else (other, beside)
+            vehicle = tour.vehicles[tour.routes[tour.stops[stop].route].vehicle]
+            busy = vehicle.busy
+            reverse(model, tour, first, last)
+            if vehicle.busy < busy:
+                return beside
+            reverse(model, tour, last, first)  # the stretch is slower backwards than the two legs gain
+            break
     return NOWHERE
 
 
