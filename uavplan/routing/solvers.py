@@ -49,7 +49,8 @@ class _Run:
         self.population = local_search.Population(problem, options.seed, seconds)
         self.prover = Prover(problem, self.budget, options.thread_count) if proves else None
         self.trace: list[Step] = []
-        self.round_trials = self.population.round_trials
+        # Against the clock, rounds start short and are paced from there.
+        self.round_trials = math.ceil(self.population.round_trials / (1 if options.iterations else 4))
         self.next_report = 0.0
         if options.initial is not None:
             self.population.start_from(options.initial)
@@ -85,7 +86,7 @@ class _Run:
         budget.iteration += 1
         if self.options.iterations is None:
             pace = min(2.0, math.sqrt(ROUND_S / max(budget.elapsed - began, 1e-6)))
-            self.round_trials = min(max(1, round(self.round_trials * pace)), 4 * self.population.round_trials)
+            self.round_trials = min(max(1, round(self.round_trials * pace)), 10 * self.population.round_trials)
 
     def _exchange(self) -> None:
         if self.prover is None:

@@ -33,16 +33,26 @@ def _change(model: Model, trial: Tour, current: Tour, dials: Record, pool: Recor
 
 
 @kernel
-def _keep_if_best(model: Model, tour: Tour, best: Tour, dials: Record) -> None:
+def _is_new_best(model: Model, tour: Tour, dials: Record) -> bool:
     reward, noise = tour.totals.reward, 1e-10 * abs(tour.totals.reward)
     if reward < dials.best_reward - noise:
-        return
+        return False
     on_time, within_budget, enough_sensors = kept_limits(model, tour)
-    if on_time and within_budget and enough_sensors:
-        spent = effort(model, tour)
-        if reward > dials.best_reward + noise or spent < dials.best_effort - 1e-9:
-            dials.best_reward, dials.best_effort = reward, spent
-            copy_tour(model, tour, best)
+    if not (on_time and within_budget and enough_sensors):
+        return False
+    return reward > dials.best_reward + noise or effort(model, tour) < dials.best_effort - 1e-9
+
+
+@kernel
+def _keep_if_best(model: Model, tour: Tour, best: Tour, dials: Record) -> None:
+    if not _is_new_best(model, tour, dials):
+        return
+    recount(model, tour)  # running sums can lose a short leg beside a huge one
+    if not model.rules.timed:
+        retime_all(model, tour)
+    if _is_new_best(model, tour, dials):
+        dials.best_reward, dials.best_effort = tour.totals.reward, effort(model, tour)
+        copy_tour(model, tour, best)
 
 
 @kernel

@@ -133,7 +133,7 @@ def _empty_tour(compiled: CompiledProblem) -> Tour:
     stops["node"][launches[problem.sorties - 1 :: problem.sorties] + 1] = problem.end
     routes, vehicles = np.zeros(len(launches), ROUTE), np.zeros(problem.vehicles, VEHICLE)
     routes["vehicle"] = np.arange(len(routes)) // problem.sorties
-    vehicles["limit"] = np.maximum(0.0, rules["deadline"] - 2 * problem.stagger * np.arange(problem.vehicles))
+    vehicles["limit"] = rules["deadline"] - 2 * problem.stagger * np.arange(problem.vehicles)
     totals = np.zeros(1, TOTALS)[0]
     totals["last_changed"] = JOURNAL_END
     return Tour(stops, np.zeros(len(stops), TIMING), routes, vehicles, totals)

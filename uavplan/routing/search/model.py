@@ -78,10 +78,10 @@ class CompiledProblem:
     @property
     def trials_per_round(self) -> int:
         """How many trials take about 10 ms."""
-        if self.problem.reward is not None:
-            return 20
-        several = len(self.model.facts) + self.problem.size > 3 * len(self.problem.sensors) + 50
-        return (500 if self.model.rules["timed"] else 1000) // (3 if several else 1)
+        problem, rules = self.problem, self.model.rules
+        plain = 20 if problem.reward is not None else 500 if rules["timed"] else 1000
+        stops, places = rules["visits"] / len(problem.sensors), problem.size / len(problem.sensors)
+        return math.ceil(plain / stops / max(1.0, places / 3))
 
     def _call_reward(self, node: int, count: int) -> None:
         """An exception cannot pass through a kernel, so it waits in `failure`."""

@@ -28,6 +28,8 @@ class Population:
     """The search. It runs in *cycles*: each starts fresh chains hot, and ends with the best of them cold."""
 
     def __init__(self, problem: Problem, seed: int, seconds: float = math.inf) -> None:
+        if problem.stagger and math.isfinite(problem.deadline):  # leave out the vehicles whose turn never comes
+            problem = problem.replace(vehicles=min(problem.vehicles, 1 + int(problem.deadline / problem.stagger / 2)))
         self._problem, self._compiled = problem, CompiledProblem(problem, seconds)
         self._tuning = self._compiled.model.tuning
         self._random = np.random.default_rng(seed)
@@ -50,7 +52,7 @@ class Population:
         self._champion: tuple[Score, Tour | None] = Score(-math.inf, math.inf), None
         self._schedule: tuple[Tour, Schedule] | None = None
         self.start_from(Schedule.of(problem, []))
-        self.tidy(self.round_trials // 10, 1.0)  # so that even the shortest run has a tour
+        self.tidy(10 + self.round_trials // 20, 1.0)  # so that even the shortest run has a tour
 
     @property
     def reward(self) -> float:
