@@ -20,7 +20,7 @@ _NUMBER = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?"
 _TERM = re.compile(rf"({_NUMBER}) ?(?:([a-z]+)\.?,? ?(?:and )?|$)")
 _STOPWATCH = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _ISO_8601 = re.compile(r"p(?:(\d+d)|(\d+d)?t(\d.*))")
-_REMEDY = 'Write seconds, or a text such as "25 min" or "1 h 30 min".'
+_REMEDY = 'Write seconds, or a time with units such as "25 min" or "1 h 15 min".'
 
 
 def parse_duration(text: object) -> float:

@@ -22,3 +22,10 @@ def listed(names: Sequence[str], most: int = 5) -> str:
     """Names as in "a, b and c", or the first `most` of them "and 3 more"."""
     *others, last = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def in_words(time_s: float) -> str:
+    """A time such as "1 h 5 min 3 s"."""
+    minutes, seconds = divmod(round(time_s), 60)
+    parts = zip((*divmod(minutes, 60), seconds), ("h", "min", "s"), strict=True)
+    return " ".join(f"{count} {unit}" for count, unit in parts if count) or "0 s"

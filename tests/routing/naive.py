@@ -162,7 +162,7 @@ def _fly(problem, route, wanted, launch, last):
         starts.append(max(time, not_before, problem.opens[node]))
         stay = starts[-1] - time + problem.service[node]
         if problem.hold_step:
-            stay = math.ceil(stay / problem.hold_step - 1e-6) * problem.hold_step
+            stay = max(stay, math.ceil(stay / problem.hold_step - 1e-6) * problem.hold_step)
         time, hovered = time + stay, hovered + stay
     energy = problem.hover_power * hovered
     if problem.travel_energy is not None:

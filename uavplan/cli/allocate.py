@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from uavplan.cli.options import Json
-from uavplan.cli.terminal import out, plain, print_json
+from uavplan.cli.terminal import out, print_json, print_table
 from uavplan.errors import InputError, UavplanWarning
 
 if TYPE_CHECKING:
@@ -86,19 +86,10 @@ def tidy(number: float) -> float:
     return float(f"{number:.15g}")
 
 
-def print_table(names: Sequence[str], numbers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_figures(names: Sequence[str], numbers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print columns of text, headed `names`, and then columns of numbers."""
-    from rich.table import Column, Table
-
-    table = Table(
-        *(Column(header, overflow="fold") for header in names),
-        *(Column(header, justify="right", overflow="fold") for header in numbers),
-        box=None,
-        pad_edge=False,
-    )
-    for row in rows:
-        table.add_row(*map(plain, row[: len(names)]), *(f"{number:.7g}" for number in row[len(names) :]))
-    out.print(table)
+    cells = ([*row[: len(names)], *(f"{number:.7g}" for number in row[len(names) :])] for row in rows)
+    print_table([*names, *numbers], cells, right=range(len(names), len(names) + len(numbers)))
 
 
 def _by_name(settings: list[str] | None, names: list[str], option: str) -> dict[Hashable, float] | None:
@@ -136,7 +127,7 @@ def _show(result: "Allocation", table: "OptionTable", budget: float | None, obje
     for option in result.chosen:
         owner = str(option.owner)
         rows[owner] = (owner, " + ".join(map(str, option.group)) or "-", option.reward, option.demand)
-    print_table([header.title() for header in _headers(table)], ["Reward", "Demand"], rows.values())
+    print_figures([header.title() for header in _headers(table)], ["Reward", "Demand"], rows.values())
     allowed = "" if budget is None else f" of {budget:.10g}"
     verdict = (
         "This is the optimum."

@@ -10,6 +10,7 @@ import typer
 from uavplan.cli.options import Base, Crs, Deadline, Settings, parse_overrides
 from uavplan.cli.terminal import out, plain
 from uavplan.errors import InputError
+from uavplan.wording import counted
 
 _PLACEHOLDER = "CHANGE THIS to your launch point: it is only the sensor nearest the middle"
 
@@ -40,7 +41,7 @@ def command(
     mission = load_mission(layout, overrides)
     values = template_values(mission, overrides, target.parent)
     _write(target, mission_text(values, {} if has_base else {"base.lat": _PLACEHOLDER}), force)
-    out.print(plain(f"Wrote {target} for {len(mission.sensors):,} sensor{'s' * (len(mission.sensors) > 1)}."))
+    out.print(plain(f"Wrote {target} for {counted(len(mission.sensors), 'sensor')}."))
     if not has_base:
         out.print(f"Its base, lat {mission.base.lat:.5f}, lon {mission.base.lon:.5f}, is only the middle sensor.")
         out.print("Set [base] to your launch point before you fly.")

@@ -8,6 +8,7 @@ import typer
 
 from uavplan.cli.options import Crs, Json, Settings, parse_overrides
 from uavplan.cli.terminal import out, plain, print_json
+from uavplan.wording import counted
 
 if TYPE_CHECKING:
     from uavplan.inputs.layout import Reading
@@ -28,7 +29,7 @@ def command(
         print_json(json.dumps([sensor.model_dump() for sensor in reading.sensors], ensure_ascii=False))
         return
     count = len(reading.sensors)
-    out.print(plain(f"{reading.findings.table.source}: {count:,} sensor{'s' * (count > 1)}"), style="bold")
+    out.print(plain(f"{reading.findings.table.source}: {counted(count, 'sensor')}"), style="bold")
     for label, text in _facts(reading):
         out.print(plain(f"  {label:<12} {text}"))
     for remark, rows in reading.findings.remarks.items():

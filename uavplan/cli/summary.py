@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from uavplan.cli.terminal import out, plain, print_section, print_table
-from uavplan.flight.jobs import in_words
 from uavplan.flightplan import FlightPlan
-from uavplan.outputs.map.briefing import clock, counted, distance, left_out, limits, number, quality
+from uavplan.outputs.map.briefing import clock, left_out, limits, quality
+from uavplan.wording import counted, distance, in_words, number
 
 _MOST_NAMES = 8
 _MOST_REASONS = 5

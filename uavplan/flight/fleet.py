@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from uavplan.flight.jobs import in_words
 from uavplan.flight.plane import Floats, Plane
 from uavplan.flightplan import Sortie
+from uavplan.wording import in_words
 
 SEPARATION_M = 30.0
 MOST_NOTES = 5

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from uavplan.limits import MAX_DURATION_S
 from uavplan.mission import Mission, Sensor
+from uavplan.wording import in_words
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,6 @@ class Allowance(NamedTuple):
     def clock(self, time_s: float) -> str:
         """A time of the problem as a time of the mission, in words."""
         return in_words(time_s + self.elapsed_s)
-
-
-def in_words(time_s: float) -> str:
-    """A time such as "1 h 5 min 3 s"."""
-    minutes, seconds = divmod(round(time_s), 60)
-    parts = zip((*divmod(minutes, 60), seconds), ("h", "min", "s"), strict=True)
-    return " ".join(f"{count} {unit}" for count, unit in parts if count) or "0 s"
 
 
 def sensors_still_needed(mission: Mission) -> int:

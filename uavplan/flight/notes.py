@@ -5,12 +5,13 @@ from datetime import timedelta
 
 from uavplan.errors import did_you_mean
 from uavplan.flight.airspace import Airspace
-from uavplan.flight.jobs import in_words, sensors_still_needed
+from uavplan.flight.jobs import sensors_still_needed
 from uavplan.flight.power import PowerCurve, cruise_figure_speed
 from uavplan.flight.zones import name_key, needs_elevation
 from uavplan.flightplan import Sortie
 from uavplan.mission import Mission, Vehicle
 from uavplan.routing.schedule import Schedule
+from uavplan.wording import in_words
 
 MOST_NAMED = 6
 NOTABLE_LANDING_STEP_M = 5.0

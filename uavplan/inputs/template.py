@@ -14,7 +14,7 @@ from uavplan.mission import TABLES, Mission
 _KEYS: dict[str, dict[str, tuple[str, ...]]] = {
     "": {
         "name": ("",),
-        "deadline": ("the last landing; without it the batteries are the limit", '"40 min"'),
+        "deadline": ("when all must have landed; with none, only the batteries set a limit", '"40 min"'),
         "start": ("the first launch; lets windows be clock times", "2026-06-01T09:00:00"),
         "min_sensors": ("collect from at least this many sensors", "0"),
         "zones": ("airspace to keep out of", '["no-fly.geojson"]'),
@@ -26,7 +26,7 @@ _KEYS: dict[str, dict[str, tuple[str, ...]]] = {
         "columns.value": ("only where a column's name is not recognised", '"priority"'),
         "value": ("this and the keys below are defaults for columns of the same name",),
         "service": ("time to download",),
-        "opens": ("a download may start from `opens` to `closes`",),
+        "opens": ("the earliest start of a download; `closes` is the latest",),
         "closes": ("", '"20 min"'),
         "half_life": ("the value halves in this time", '"15 min"'),
         "fill_time": ("the buffer refills in this time, which makes revisits pay", '"10 min"'),
@@ -36,7 +36,7 @@ _KEYS: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "base": {"lat": ("where to launch and land",), "lon": ("",)},
     "flight": {
-        "height_m": ("above launch; with terrain, above the ground at each sensor",),
+        "height_m": ("over the launch point, or with terrain over each sensor's ground",),
         "zone_margin_m": ("distance kept from zones",),
         "wind_mps": ("",),
         "wind_from_deg": ("0 is from the north, 90 from the east",),
@@ -54,7 +54,7 @@ _KEYS: dict[str, dict[str, tuple[str, ...]]] = {
     },
 }
 _HEADING = """\
-# A uavplan mission. Remove the # before a key to set it. A time is a number of seconds or a text such as "25 min".
+# A uavplan mission. Remove the # before a key to set it. Give times in seconds, or with units: "25 min".
 # Paths are relative to this file.
 """
 

@@ -10,6 +10,7 @@ import pyproj
 from numpy.typing import NDArray
 
 from uavplan.errors import InputError
+from uavplan.globe import GEOD
 from uavplan.mission import Mission, Position, Sensor
 from uavplan.terrain import LAND_HEIGHTS_M, ROOM_FOR_DETOURS_M, Grid, Heights, Terrain, cell_height
 
@@ -23,7 +24,6 @@ METRES_PER_UNIT = {
     **dict.fromkeys(("dm", "decimetre", "decimeter"), 0.1),
     **dict.fromkeys(("cm", "centimetre", "centimeter"), 0.01),
 }
-GEOD = pyproj.Geod(ellps="WGS84")
 
 
 def read_terrain(mission: Mission) -> Terrain | None:
@@ -34,7 +34,7 @@ def read_terrain(mission: Mission) -> Terrain | None:
     try:
         import rasterio
     except ImportError:
-        raise InputError(f'{path}: reading terrain needs rasterio. Run: pip install "uavplan[terrain]"') from None
+        raise InputError(f"{path}: reading terrain needs rasterio. Run: pip install rasterio") from None
     if not path.is_file():
         raise InputError(f"{path}: there is no such terrain file. Correct `terrain` in the mission.")
     try:

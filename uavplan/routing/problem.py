@@ -28,7 +28,7 @@ class Problem:
         inequality is assumed. The diagonal is the leg between two visits in a row to one sensor.
     value, half_life, fill_time, max_visits
         A download that starts at `t` earns `value * 2**(-t / half_life) * min(1, (t - previous start) / fill_time)`.
-        The last factor is 1 for a first visit.
+        A first visit finds the buffer full.
     deadline
         The latest landing.
     service, opens, closes

@@ -168,7 +168,7 @@ def _fly(problem: Problem, route: list[int], wanted: list[float], ready: float, 
         start = max(arrival, earliest, float(problem.opens[node]))
         wait = start - arrival if start > arrival else 0.0
         if problem.hold_step:
-            wait = math.ceil(wait / problem.hold_step - 1e-6) * problem.hold_step
+            wait = max(wait, math.ceil(wait / problem.hold_step - 1e-6) * problem.hold_step)
         stay = wait + float(problem.service[node])
         time, here, energy = arrival + stay, node, energy + problem.leg_energy(here, node) + problem.hover_power * stay
         arrivals.append(arrival)

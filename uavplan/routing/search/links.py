@@ -35,12 +35,12 @@ def last_visit(model: Model, tour: Tour, route: int) -> int:
 @inline
 def leg_time(model: Model, origin: int, target: int) -> float:
     """A missing leg counts as far too long, which keeps the sums finite."""
-    return min(model.time[origin, target], 2 * model.rules.deadline)
+    return min(model.time[origin, target], model.rules.missing_leg)
 
 
 @inline
 def leg_energy(model: Model, origin: int, target: int) -> float:
-    return min(model.energy[origin, target], 2 * model.rules.budget) if model.rules.legs_use_energy else 0.0
+    return min(model.energy[origin, target], model.rules.missing_leg_energy) if model.rules.legs_use_energy else 0.0
 
 
 @inline

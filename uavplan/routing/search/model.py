@@ -102,7 +102,7 @@ def _finite_maximum(matrix: Floats) -> float:
 
 
 def _horizon(problem: Problem) -> float:
-    """A finite deadline above 0, since the kernels take a missing leg as twice that."""
+    """A finite deadline above 0, since the kernels measure a missing leg by it."""
     horizon = problem.deadline if math.isfinite(problem.deadline) else 2 * slots.horizon(problem)
     return horizon or 1e-12
 
@@ -210,7 +210,13 @@ def _rules(problem: Problem, horizon: float, visits: Records, near: NDArray[np.i
     rules["symmetric"] = _is_symmetric(problem.travel_time)
     rules["time_noise"] = 1e-11 * min(horizon, visits["closes"].min() if rules["windows"] else horizon) + 1e-13
 
-    sensors = problem.sensors
+    _set_scales(rules, problem, near)
+    return rules
+
+
+def _set_scales(rules: Record, problem: Problem, near: NDArray[np.int64]) -> None:
+    """Fill in the sizes by which the search measures time and energy, whatever their units."""
+    sensors, horizon = problem.sensors, rules["deadline"]
     legs = sensors[:, None], np.column_stack([near[sensors, 1:4], np.zeros_like(sensors)])
     stays = problem.service[sensors, None]
     rules["typical_time"] = min(_typical(problem.travel_time[legs] + stays, horizon), horizon)
@@ -222,10 +228,12 @@ def _rules(problem: Problem, horizon: float, visits: Records, near: NDArray[np.i
     budget = problem.energy_budget
     if math.isinf(budget):  # more than any route can use, so that only a missing leg breaks it
         dearest = 0.0 if energy is None else _finite_maximum(energy)
-        budget = 1 + dearest * (len(visits) + 1) + problem.hover_power * horizon
+        budget = 1 + dearest * (rules["visits"] + 1) + problem.hover_power * horizon
     rules["budget"], rules["energy_noise"] = budget or 1e-12, 1e-11 * budget + 1e-13
+    longest_stay = max(problem.swap, problem.service.max())  # in the sums, it would swallow a far smaller leg
+    rules["missing_leg"] = 2 * horizon + longest_stay
+    rules["missing_leg_energy"] = 2 * rules["budget"] + problem.hover_power * longest_stay
     rules["limits_energy"] = energy is not None or problem.hover_power > 0
-    return rules
 
 
 def _slot_sets(problem: Problem, longest: int, calls: float) -> tuple[Floats, Floats]:

@@ -37,7 +37,7 @@ FACTS = _record(
 RULES = _record(
     whole="visits sorties required min_sensors reward_function",
     real="deadline stagger swap budget hover_power hold_step time_noise energy_noise typical_value typical_time"
-    " typical_energy late_steepening excess_steepening",
+    " typical_energy missing_leg missing_leg_energy late_steepening excess_steepening",
     flags="timed windows waits rewards_vary limits_energy legs_use_energy symmetric lands_elsewhere",
 )
 #: A stop's place in a tour. `leg` and `leg_energy` are those of the leg that leaves it. `changed_before` chains the

@@ -120,7 +120,7 @@ def _fly(model: Model, tour: Tour, route: int, delay: float) -> tuple[float, flo
         start = max(arrival, _worth_starting(model, tour, stop))
         wait = start - arrival
         if step > 0 and wait > 0:
-            wait = math.ceil(wait / step - 1e-6) * step
+            wait = max(wait, math.ceil(wait / step - 1e-6) * step)
         room = min(room, waited + facts.closes - arrival)
         waited += wait
         timing.start, timing.wait, timing.late_before = start, wait, late
