@@ -12,7 +12,7 @@ from instances import read_cases
 
 import missions
 
-PARTS = ("instances", "rewards", "commands")
+PARTS = ("commands", "instances", "rewards")
 
 
 def main() -> None:
@@ -24,6 +24,8 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--plot", type=Path, help="where to draw the gap against time")
     options = parser.parse_args()
+    if "commands" in options.parts:  # first, since a child's peak memory starts from that of this process
+        missions.time_commands()
     if "instances" in options.parts:
         cases = read_cases(options.folder)
         if not cases:
@@ -34,8 +36,6 @@ def main() -> None:
             orienteering.plot(gaps, options.plot)
     if "rewards" in options.parts:
         missions.compare_rewards(max(options.seconds), instances=4)
-    if "commands" in options.parts:
-        missions.time_commands()
 
 
 if __name__ == "__main__":
