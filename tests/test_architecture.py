@@ -17,6 +17,7 @@ PACKAGE = Path(uavplan.__file__).parent
 HELPERS = {"arrays", "errors", "limits", "progress", "wording"}
 SHARED = {"model", "plugins", "geo", *HELPERS}
 STAGES = {"inputs", "flight", "routing", "optimize", "allocation", "outputs"}
+ROUTING_TYPES = ("problem", "fleet", "objective", "schedule", "certificate", "insertion")
 # What each part of the package may import, besides itself.
 MAY_IMPORT = {
     "__init__": {"planner", "routing", *SHARED},
@@ -25,8 +26,8 @@ MAY_IMPORT = {
     "sweep": {"planner", *STAGES, *SHARED},
     "planner": {*STAGES, *SHARED},
     "inputs": SHARED,
-    "flight": {f"routing.{name}" for name in ("problem", "objective", "schedule", "certificate", "insertion")} | SHARED,
-    "routing": {"optimize", "plugins", "model.reward_curve", "model.trace", *HELPERS},
+    "flight": {f"routing.{name}" for name in ROUTING_TYPES} | SHARED,
+    "routing": {"optimize", "plugins", "model.preference", "model.reward_curve", "model.trace", *HELPERS},
     "allocation": {"optimize", *HELPERS},
     "optimize": HELPERS,
     "outputs": SHARED,

@@ -11,7 +11,7 @@ from uavplan.flight.build_problem import build_problem as measure
 from uavplan.flight.build_problem import with_room_in_windows
 from uavplan.flight.explain.refusals import why_nothing_fits
 from uavplan.flight.explain.slips import slips
-from uavplan.flight.site import Site
+from uavplan.flight.site import Day
 from uavplan.flight.verify import verify
 from uavplan.flight.verify_stored import verify_stored
 from uavplan.inputs.mission.file import load_mission, with_overrides
@@ -28,7 +28,7 @@ from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
 from uavplan.routing.solve import solve
 
-__all__ = ["build_problem", "build_site", "export", "load_mission", "load_plan", "plan", "plan_over", "replan"]
+__all__ = ["build_day", "build_problem", "export", "load_mission", "load_plan", "plan", "plan_over", "replan"]
 
 _INTERRUPTED = "The search was interrupted: this is the best plan that it had found by then."
 
@@ -48,7 +48,7 @@ def export(plan: FlightPlan, folder: str | Path, formats: Iterable[str] | str | 
     return exporting.export(plan, folder, formats)
 
 
-def build_site(mission: Mission, progress: OnProgress = silent) -> Site:
+def build_day(mission: Mission, progress: OnProgress = silent) -> Day:
     """The legs of `mission`, and the routing problem that they make."""
     return measure(mission, read_terrain(mission), progress)
 
@@ -59,7 +59,7 @@ def build_problem(mission: Mission) -> Problem:
     Raises `InfeasibleError` if a required sensor, `min_sensors` or the landing site is out of reach.
     """
     _require_mission(mission, "build_problem")
-    return with_room_in_windows(build_site(mission)).problem
+    return with_room_in_windows(build_day(mission)).problem
 
 
 def _require_mission(given: object, function: str) -> None:
@@ -99,19 +99,19 @@ def plan_over(mission: Mission, terrain: Terrain | None, solver: str | Solver, o
     return planned
 
 
-def _with_room_if_possible(site: Site, solver: str | Solver, options: SolveOptions) -> FlightPlan:
+def _with_room_if_possible(day: Day, solver: str | Solver, options: SolveOptions) -> FlightPlan:
     """A plan with room in its windows or, if none is found, one whose notes warn of them."""
-    if (roomy := with_room_in_windows(site)) is not site:
+    if (roomy := with_room_in_windows(day)) is not day:
         with suppress(InfeasibleError):
-            return _plan_site(roomy, solver, options)
-    return _plan_site(site, solver, options)
+            return _plan_day(roomy, solver, options)
+    return _plan_day(day, solver, options)
 
 
-def _plan_site(site: Site, solver: str | Solver, options: SolveOptions) -> FlightPlan:
-    schedule = solve(site.problem, solver, **vars(options))
+def _plan_day(day: Day, solver: str | Solver, options: SolveOptions) -> FlightPlan:
+    schedule = solve(day.problem, solver, **vars(options))
     if not any(schedule.routes):
-        raise InfeasibleError(why_nothing_fits(site.mission, site.reasons), proven=schedule.optimal)
-    planned = build_plan(site, schedule)
+        raise InfeasibleError(why_nothing_fits(day.mission, day.reasons), proven=schedule.optimal)
+    planned = build_plan(day, schedule)
     if schedule.stopped_by == "interrupt":
         return planned.model_copy(update={"notes": (*planned.notes, _INTERRUPTED)})
     return planned

@@ -56,8 +56,12 @@ def mission(spots, base=BASE, each=None, **keys):
     return Mission(sensors=sensors, base=base, **keys)
 
 
-def site(mission):
+def day(mission):
     return build_problem(mission, read_terrain(mission))
+
+
+def site(mission):
+    return day(mission).site()
 
 
 def fill(problem, order=None):

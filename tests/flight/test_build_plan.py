@@ -1,7 +1,7 @@
 import dataclasses
 
 import pytest
-from flight.scenes import DOWN_S, LEG_1000_S, UP_S, fill, mission, place, planned, reasons, site
+from flight.scenes import DOWN_S, LEG_1000_S, UP_S, day, fill, mission, place, planned, reasons, site
 
 import uavplan
 from uavplan.flight.build_plan import build_plan
@@ -33,7 +33,7 @@ def test_an_instant_download_still_stops_the_vehicle_even_over_the_base():
 
 
 def test_what_the_solver_reports_reaches_the_plan():
-    made = site(mission([(100, 0)]))
+    made = day(mission([(100, 0)]))
     prices = Multipliers(0.1, 0.5, 2)
     report = {"multipliers": prices, "trace": [TraceStep(1, None, 4, prices)]}
     plan = build_plan(made, dataclasses.replace(fill(made.problem), **report).certified(made.problem, 1))
@@ -42,7 +42,7 @@ def test_what_the_solver_reports_reaches_the_plan():
 
 
 def test_a_bound_with_a_caveat_proves_nothing():
-    made = site(mission([(100, 0)]))
+    made = day(mission([(100, 0)]))
     plan = build_plan(made, fill(made.problem).certified(made.problem, 1, "Only this."))
     assert (plan.upper_bound, plan.optimal, plan.bound_note) == (1, False, "Only this.")
 

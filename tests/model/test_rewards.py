@@ -8,7 +8,7 @@ import uavplan
 from uavplan import InputError, Mission, Problem, Sensor
 from uavplan.flight.objective import MissionObjective
 from uavplan.model.rewards import Decay, Difference, Ratio
-from uavplan.planner import build_site
+from uavplan.planner import build_day
 from uavplan.routing.conflict_graph.candidates import SlotGrid
 from uavplan.routing.conflict_graph.graph import graph_size
 from uavplan.routing.conflict_graph.sampling import best_times
@@ -38,7 +38,7 @@ def test_formulas_on_a_visit_and_a_revisit_to_a_half_full_buffer():
 
 
 def test_decay_is_left_to_the_solvers():
-    assert build_site(mission("decay")).problem.reward is None
+    assert build_day(mission("decay")).problem.reward is None
 
 
 def test_a_mission_under_way_counts_what_further_visits_add():

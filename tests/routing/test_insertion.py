@@ -22,7 +22,7 @@ def test_an_insertion_breaks_the_limits_that_the_retimed_schedule_does(seed):
     limits = {"deadline": max(flown.landings) + rng.uniform(0, 9), "energy_budget": max(flown.energies) + 3}
     problem = loose.replace(closes=closes, **limits)
     tried = 0
-    for at in positions(problem, flown):
+    for _, at in positions(problem, flown):
         there, onward = (np.array([[legs[leg]], [2 * legs[leg]]]) for leg in ((at.origin, new), (new, at.target)))
         found = Insertion(*at.insert(there, onward, [np.ones(1), opens[[new]], closes[[new]]], 0.0)[:, 0])
         if at.origin == at.target == 0:

@@ -29,24 +29,24 @@ def command(
         from uavplan.cli.graph_files import write_graph
         from uavplan.flight.explain.refusals import why_nothing_fits
         from uavplan.routing.conflict_graph.candidates import SlotGrid
-        from uavplan.routing.conflict_graph.graph import graph_size, listed_graph
+        from uavplan.routing.conflict_graph.graph import first_sortie, graph_size, listed_graph
 
         options.check_folder(out)
         mission = planner.load_mission(file, options.parse_overrides(settings, base, crs, deadline))
-        site = planner.build_site(mission, progress)
+        day = planner.build_day(mission, progress)
         progress(Progress("Counting nodes and edges"))
-        grid = SlotGrid(site.problem)
+        grid = SlotGrid(first_sortie(day.problem))
         size = graph_size(grid)
         files, advice = [], ""
         if not size.nodes:
             advice = (
                 "Shorter slots may give it nodes."
-                if len(site.problem.sensors)
-                else why_nothing_fits(mission, site.reasons)
+                if len(day.problem.sensors)
+                else why_nothing_fits(mission, day.reasons)
             )
         elif size.small:
             progress(Progress("Drawing the graph"))
-            files = write_graph(listed_graph(grid), grid, mission.name, site.sensor_ids, out)
+            files = write_graph(listed_graph(grid), grid, mission.name, day.sensor_ids, out)
         else:
             advice = _how_to_shrink(grid)
     print_section("Slots", [_slots(grid, automatic=mission.slot == "auto")])

@@ -1,8 +1,8 @@
 """Schedule to FlightPlan: keep the vehicles apart, fly the routes, and say what the pilot should know."""
 
 import dataclasses
+from collections.abc import Iterator, Sequence
 
-from uavplan.flight.airspace.ground import TerrainGrid
 from uavplan.flight.explain import notes
 from uavplan.flight.explain.elevations import low_flight_notes
 from uavplan.flight.explain.fleet_notes import crowded_out, fleet_notes
@@ -12,26 +12,28 @@ from uavplan.flight.explain.zone_notes import zone_notes
 from uavplan.flight.fleet.placing import kept_apart
 from uavplan.flight.launches import waiting_on_the_ground
 from uavplan.flight.relief import relief_of
-from uavplan.flight.site import Site
+from uavplan.flight.site import Day
 from uavplan.flight.sorties import fly_sorties
-from uavplan.flight.way_home.returns import way_home
+from uavplan.flight.way_home.returns import WayHome, ways_home
 from uavplan.model.flightplan import FlightPlan, Skipped
+from uavplan.model.sortie import Sortie
 from uavplan.routing.certificate import Certificate
 from uavplan.routing.schedule import Schedule
 
 
-def build_plan(site: Site, solved: Schedule) -> FlightPlan:
-    """The flight plan for a schedule of `site.problem`. Raises `InfeasibleError` if vehicles cannot be kept apart."""
-    mission, ground = site.mission, site.airspace.ground
-    schedule, lifts_m = _arranged(site, solved)
-    home = way_home(site, fly_sorties(site, schedule, lifts_m))
-    sorties = home.sorties
-    reasons, limited_by = skip_reasons(site.problem, schedule, site.sensor_ids, site.reasons)
-    if _shares_the_air(site, solved):
-        reasons = crowded_out(reasons, {site.sensor_ids[node] for route in solved.routes for node in route})
-    reasons |= site.reasons | dict.fromkeys(mission.collected, "already collected")
+def build_plan(day: Day, solved: Schedule) -> FlightPlan:
+    """The flight plan for a schedule of `day.problem`. Raises `InfeasibleError` if vehicles cannot be kept apart."""
+    mission = day.mission
+    schedule, lifts_m = _arranged(day, solved)
+    homes = ways_home(day, fly_sorties(day, schedule, lifts_m))
+    by_number = {number: sortie for home in homes for number, sortie in zip(home.numbers, home.sorties, strict=True)}
+    sorties = tuple(by_number[number] for number in sorted(by_number))
+    reasons, limited_by = skip_reasons(day.problem, schedule, day.sensor_ids, day.reasons)
+    if _shares_the_air(day, solved):
+        reasons = crowded_out(reasons, {day.sensor_ids[node] for route in solved.routes for node in route})
+    reasons |= day.reasons | dict.fromkeys(mission.collected, "already collected")
     visited = {visit.sensor for sortie in sorties for visit in sortie.visits}
-    unreachable = site.reasons.keys() - visited - mission.collected.keys() - set(mission.layout.skip)
+    unreachable = day.reasons.keys() - visited - mission.collected.keys() - set(mission.layout.skip)
     return FlightPlan(
         mission=mission,
         reward=schedule.reward,
@@ -43,33 +45,47 @@ def build_plan(site: Site, solved: Schedule) -> FlightPlan:
         bound_note=schedule.bound_note,
         restricted_bound=schedule.restricted_bound,
         graph=schedule.graph,
+        least_sorties=_least_sorties(solved, schedule),
         limited_by=(*limited_by, "reach") if unreachable else limited_by,
-        avoided=tuple(placed.index for placed in site.airspace.avoided),
-        base_elevation_m=ground.base_elevation_m if isinstance(ground, TerrainGrid) else None,
-        notes=(
-            *low_flight_notes(mission, sorties),
-            *fleet_notes(mission, sorties, lifts_m),
-            *notes.timing(mission, sorties),
-            *notes.landing_site(sorties, site.legs.pad_grounds_m[-1]),
-            *notes.assumptions(mission, site.airspace, site.legs.thinned),
-            *way_home_notes(site, home),
-            *zone_notes(mission, site.airspace, sorties, site.plane),
-        ),
+        avoided=tuple(sorted({index for home in homes for index in home.site.avoided})),
+        base_elevation_m=homes[0].site.elevation_m,
+        notes=tuple(dict.fromkeys(_notes(day, homes, sorties, lifts_m))),
         trace=tuple(schedule.trace),
-        relief=relief_of(site, sorties),
+        relief=relief_of(day, [home.site for home in homes], sorties),
     )
 
 
-def _shares_the_air(site: Site, solved: Schedule) -> bool:
-    return len(set(solved.vehicles)) > 1 and site.mission.flight.separation_m > 0
+def _notes(day: Day, homes: list[WayHome], sorties: Sequence[Sortie], lifts_m: list[float]) -> Iterator[str]:
+    for home in homes:
+        yield from low_flight_notes(home.site.mission, home.sorties)
+    yield from day.notes
+    yield from fleet_notes(day.mission, sorties, lifts_m)
+    yield from notes.timing(day.mission, sorties)
+    for home in homes:
+        site = home.site
+        yield from notes.landing_site(sorties, site.legs.pad_grounds_m[-1])
+        yield from notes.assumptions(site.mission, site.airspace, site.legs.thinned)
+        yield from way_home_notes(site, home)
+        yield from zone_notes(site.mission, site.airspace, home.sorties, site.plane)
 
 
-def _arranged(site: Site, solved: Schedule) -> tuple[Schedule, list[float]]:
+def _least_sorties(solved: Schedule, flown: Schedule) -> int | None:
+    """The solver's bound holds for its own reward, and for any higher one."""
+    if solved.least_sorties is not None and not Certificate(solved.reward, flown.reward).refuted:
+        return solved.least_sorties
+    return 1 if len(flown.routes) == 1 else None
+
+
+def _shares_the_air(day: Day, solved: Schedule) -> bool:
+    return len(set(solved.vehicles)) > 1 and day.mission.flight.separation_m > 0
+
+
+def _arranged(day: Day, solved: Schedule) -> tuple[Schedule, list[float]]:
     """The schedule as it is flown, certified again, and how far each of its sorties is lifted."""
-    problem, bound, caveat = site.problem, solved.upper_bound, solved.bound_note
-    if not _shares_the_air(site, solved):
+    problem, bound, caveat = day.problem, solved.upper_bound, solved.bound_note
+    if not _shares_the_air(day, solved):
         return waiting_on_the_ground(problem, solved).certified(problem, bound, caveat), [0.0] * len(solved.routes)
-    schedule, lifts_m = kept_apart(site, solved)
+    schedule, lifts_m = kept_apart(day, solved)
     # The vehicles may now take closer turns at the pad than the problem's, and beat a bound that rests on those.
     if schedule.restricted_bound is not None and schedule.reward > schedule.restricted_bound:
         schedule = dataclasses.replace(schedule, restricted_bound=None)

@@ -39,14 +39,16 @@ def horizontal_reach(sensors: Sequence[Sensor], mission: Mission) -> Floats:
 
 
 class Hovering:
-    """Chooses a few hover points for each of the sensors at `positions`.
+    """Chooses a few hover points for each of the sensors at `positions`, and fewer by the factor `crowding`.
 
     `_range_m` is a sensor's usable range, `_reach_m` the most of it that can be horizontal, and `_rim_m` the horizontal
     range at `height_m`, drawn in a little against rounding errors. `_lifted_rim_m` is that from a fleet's higher
     layers, and None without them.
     """
 
-    def __init__(self, mission: Mission, airspace: Airspace, sensors: Sequence[Sensor], positions: Points) -> None:
+    def __init__(
+        self, mission: Mission, airspace: Airspace, sensors: Sequence[Sensor], positions: Points, crowding: float = 1.0
+    ) -> None:
         self._airspace, self._positions = airspace, positions
         self._range_m = np.array([usable_range_m(sensor, mission.flight.height_m) or math.inf for sensor in sensors])
         self._reach_m = horizontal_reach(sensors, mission)
@@ -57,7 +59,7 @@ class Hovering:
         heights_m = flight.height_m + np.array([[0], [lift_m]])
         rims_m = np.sqrt(np.where(has_radio, self._range_m**2 - heights_m**2, 0).clip(0)) * (1 - 1e-4)
         self._rim_m, self._lifted_rim_m = rims_m[0], rims_m[1] if lift_m and rims_m.any() else None
-        most_nodes = MOST_NODES_OVER_TERRAIN if mission.terrain else MOST_NODES
+        most_nodes = int((MOST_NODES_OVER_TERRAIN if mission.terrain else MOST_NODES) / crowding)
         spare_each = (most_nodes - len(sensors)) // max(1, int(has_radio.sum()))
         self._most_a_sensor = int(np.clip(1 + spare_each, 1, MOST_POINTS_A_SENSOR))
 

@@ -8,7 +8,7 @@ import numpy as np
 from uavplan.arrays import Floats
 from uavplan.flight.vehicle.aircraft import Aircraft
 from uavplan.geo.extent import distance_m
-from uavplan.limits import MAX_DURATION_S
+from uavplan.limits import MAX_DURATION_S, MAX_SORTIES
 from uavplan.model.mission import Mission
 from uavplan.model.mission_reward import MissionReward
 from uavplan.model.sensor import Sensor
@@ -105,8 +105,9 @@ def problem_deadline_s(mission: Mission, jobs: list[Job], sortie_s: float) -> fl
     """The mission's deadline. Without one it is inf, unless sorties of up to `sortie_s` could pass the size limit."""
     revisited = (job for job in jobs if job.max_visits > 1 or math.isfinite(job.since_visit))
     refills = [job.fill_time for job in revisited if math.isfinite(job.fill_time)]
-    turn_s = sortie_s + mission.vehicle.swap + max(refills, default=0)
-    latest_s = max((job.opens for job in jobs), default=0) + mission.vehicle.count * mission.vehicle.sorties * turn_s
+    turn_s = sortie_s + max(table.swap for table in mission.vehicles) + max(refills, default=0)
+    sorties = min(sum(table.most_sorties for table in mission.fleet), MAX_SORTIES)
+    latest_s = max((job.opens for job in jobs), default=0) + sorties * turn_s
     return math.inf if mission.deadline is None and latest_s < time_left_s(mission) else max(0.0, time_left_s(mission))
 
 

@@ -9,10 +9,15 @@ from uavplan.flight.airspace.free_space import Airspace
 from uavplan.flight.airspace.ground import TerrainGrid
 from uavplan.flight.airspace.roadmap import Roadmap
 from uavplan.flight.hover import horizontal_reach
+from uavplan.flight.jobs import Job
 from uavplan.flight.legs import row_blocks
 from uavplan.flight.site import Site
-from uavplan.geo.plane import Points
+from uavplan.flight.vehicle import aircraft_for
+from uavplan.geo.extent import EARTH_RADIUS_M
+from uavplan.geo.plane import Plane, Points
+from uavplan.model.mission import Base, Mission
 from uavplan.model.sensor import Sensor
+from uavplan.model.vehicle import Vehicle
 from uavplan.routing.problem import Problem
 
 #: Shortest paths are sought between at most so many points, and round obstacles with at most so many vertices.
@@ -57,6 +62,40 @@ def optimistic_problem(site: Site, pads: Points, sensors: list[Sensor]) -> Probl
         return problem.on_legs(time, energy)
     energy += problem.service[:size] * (problem.hover_power - least_wh_per_s)
     return problem.on_legs(time, energy, hover_power=least_wh_per_s, hold_step=0)
+
+
+def straight_legs(
+    mission: Mission, vehicle: Vehicle, bases: list[Base], jobs: list[Job]
+) -> tuple[Floats, Floats, float]:
+    """Lower bounds on the legs from any of `bases`, as straight lines: times, energies, and the least power.
+
+    The nodes are the nearest base, any landing site, and the jobs. All time is charged the least power.
+    """
+    plane, sensors = Plane(mission.base.lon, mission.base.lat), [job.sensor for job in jobs]
+    aircraft, pads = aircraft_for(mission.at(mission.base, vehicle), plane), 1 + (mission.landing is not None)
+    homes = plane.locate(bases)[:, None]
+    positions = np.append(plane.locate([mission.base, mission.landing or mission.base][:pads]), plane.locate(sensors))
+    reach = np.append(np.zeros(pads), horizontal_reach(sensors, mission))
+    stretch = (max(np.abs(positions).max(), np.abs(homes).max()) / EARTH_RADIUS_M) ** 2  # the most, on this plane
+
+    def least_s(starts: Points, ends: Points, slack_m: Floats) -> Floats:
+        return aircraft.lower_bound(starts, ends - starts, slack_m + stretch * np.abs(ends - starts)).time_s
+
+    time = np.vstack(
+        [least_s(positions[rows, None], positions, reach + reach[rows, None]) for rows in row_blocks(len(reach))]
+    )
+    too_far = np.abs(positions - homes) * (1 - stretch) - reach > (mission.flight.max_distance_m or np.inf)
+    time[0] = np.where(too_far, np.inf, least_s(homes, positions, reach)).min(axis=0)
+    time[:, 0] = least_s(positions, homes, reach).min(axis=0)
+    height_m = mission.flight.clearance_m if mission.terrain else mission.flight.height_m
+    time[0] += aircraft.takeoff(height_m)[0]
+    time[:, :pads] += aircraft.landing(height_m)[0]
+    services = np.append(np.zeros(pads), [job.service for job in jobs])
+    return (
+        time,
+        (time * aircraft.least_w + services * (aircraft.hover_w - aircraft.least_w)) / 3600,
+        aircraft.least_w / 3600,
+    )
 
 
 def _hover_heights(site: Site, positions: Points, reach: Floats) -> tuple[Floats, Floats]:

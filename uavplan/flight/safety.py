@@ -1,10 +1,12 @@
 """The checks of a plan that hold whatever the flight model: who flies when and where, heights and the reserve."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 import shapely
@@ -13,10 +15,12 @@ from uavplan.arrays import Floats
 from uavplan.flight.airspace.zones import PlacedZone, restricting_zones
 from uavplan.flight.separation import separation_faults
 from uavplan.flight.vehicle import aircraft_for
-from uavplan.flight.vehicle.aircraft import Polylines
+from uavplan.flight.vehicle.aircraft import Aircraft, Polylines
+from uavplan.geo.globe import GEOD
 from uavplan.geo.plane import Plane, Points, as_pairs
 from uavplan.limits import MAX_DURATION_S
 from uavplan.model.flightplan import FlightPlan
+from uavplan.model.mission import Crew, Position
 from uavplan.model.sortie import Sortie
 from uavplan.model.terrain import LAND_HEIGHTS_M
 
@@ -28,30 +32,42 @@ SLACK_S, SLACK_M, SLACK_HEIGHT_M = 0.05, 0.05, 2.0
 class SafetyChecker(ABC):
     """What the checks of a new plan and of a stored one share. They differ in how they know the ground."""
 
+    _aircraft: Aircraft
+    _zones: list[PlacedZone]
+    _launch_range_m: tuple[float, float]
+
     def __init__(self, plan: FlightPlan, over_terrain: bool, datum_doubt_m: float = 0.0, stray_m: float = 0.0) -> None:
         self._margin_m = plan.mission.flight.zone_margin_m + stray_m
         self._plan, self._mission, self._over_terrain = plan, plan.mission, over_terrain
-        self._plane = Plane(plan.mission.base.lon, plan.mission.base.lat)
-        self._aircraft = aircraft_for(plan.mission, self._plane)
-        self._zones = restricting_zones(plan.mission, self._plane)
-        elevation_m = plan.base_elevation_m
-        self._launch_range_m = (
-            LAND_HEIGHTS_M if elevation_m is None else (elevation_m - datum_doubt_m, elevation_m + datum_doubt_m)
-        )
+        self._plane, self._datum_doubt_m = Plane(plan.mission.base.lon, plan.mission.base.lat), datum_doubt_m
 
     def faults(self) -> Iterator[str]:
         """Everything that is wrong with the flights."""
+        fleet, checkers = self._mission.fleet, {}
+        if strangers := {sortie.vehicle for sortie in self._plan.sorties} - set(range(1, len(fleet) + 1)):
+            yield f"vehicle {min(strangers)} does not exist"
+            return
         yield from self._fleet()
         yield from self._separation()
-        vehicle = self._mission.vehicle
-        usable_wh = vehicle.battery_wh * (1 - vehicle.reserve)
         for number, sortie in enumerate(self._plan.sorties, 1):
             if (stops := stops_of(sortie)) != sorted(stops):
                 yield f"sortie {number} has visits that do not follow its path"
                 continue
-            yield from (f"sortie {number} {fault}" for fault in self._flight(sortie))
-            if sortie.energy_wh > usable_wh * (1 + 1e-6):
+            vehicle = fleet[sortie.vehicle - 1]
+            if (key := (vehicle, sortie.base, sortie.base_elevation_m, sortie.avoided)) not in checkers:
+                checkers[key] = self._seen_from(sortie)
+            yield from (f"sortie {number} {fault}" for fault in checkers[key]._flight(sortie))
+            if sortie.energy_wh > (usable_wh := vehicle.usable_wh(min(sortie.charge, 1))) * (1 + 1e-6):
                 yield f"sortie {number} eats into the reserve: it uses {sortie.energy_wh:.1f} of {usable_wh:.1f} Wh"
+
+    def _seen_from(self, sortie: Sortie) -> Self:
+        """A checker for `_flight`, whose plane, heights and aircraft are those of this sortie."""
+        own, plan, doubt_m = copy.copy(self), self._plan.seen_from(sortie), self._datum_doubt_m
+        own._plan, own._mission, own._plane = plan, plan.mission, Plane(plan.mission.base.lon, plan.mission.base.lat)
+        own._aircraft, own._zones = aircraft_for(plan.mission, own._plane), restricting_zones(plan.mission, own._plane)
+        elevation_m = plan.base_elevation_m
+        own._launch_range_m = LAND_HEIGHTS_M if elevation_m is None else (elevation_m - doubt_m, elevation_m + doubt_m)
+        return own
 
     @abstractmethod
     def _flight(self, sortie: Sortie) -> Iterator[str]:
@@ -63,17 +79,24 @@ class SafetyChecker(ABC):
         for sortie in self._plan.sorties:
             flown[sortie.vehicle].append(sortie)
         for vehicle, sorties in flown.items():
-            if not 1 <= vehicle <= mission.vehicle.count or len(sorties) > mission.vehicle.sorties:
-                yield f"vehicle {vehicle} does not exist, or has too few batteries"
+            table = mission.fleet[vehicle - 1]
+            crew = mission.crews[vehicle - 1] if mission.crews else Crew(charge=table.first_charge)
+            set_aside = sorties[0].charge > crew.charge  # the part-charged battery
+            if table.sorties != "auto" and crew.flown + set_aside + len(sorties) > table.sorties:
+                yield f"vehicle {vehicle} has too few batteries"
+            bases = [mission.bases[number - 1] for number in (crew.base or sorties[0].base, *(s.base for s in sorties))]
+            moves_s = [GEOD.inv(a.lon, a.lat, b.lon, b.lat)[2] / mission.move_mps for a, b in pairwise(bases)]
+            pauses_s = [after.launch_s - before.land_s for before, after in pairwise(sorties)]
             if any(
-                after.launch_s - before.land_s < mission.vehicle.swap - SLACK_S for before, after in pairwise(sorties)
+                pause_s < table.swap + move_s - SLACK_S for pause_s, move_s in zip(pauses_s, moves_s[1:], strict=True)
             ):
-                yield f"vehicle {vehicle} has no time to change its battery"
-            if sorties[0].launch_s < mission.elapsed - SLACK_S:
+                yield f"vehicle {vehicle} has no time to change its battery{' and to move' * any(moves_s)}"
+            if sorties[0].launch_s < mission.elapsed + moves_s[0] - SLACK_S:
                 yield f"vehicle {vehicle} launches in the past"
             if sorties[-1].land_s > (mission.deadline or MAX_DURATION_S) + SLACK_S:
                 yield f"vehicle {vehicle} lands late"
-            pads = [mission.base] * (2 * len(sorties) - 1) + [mission.landing or mission.base]
+            pads: list[Position] = [base for base in bases[1:] for _ in range(2)]
+            pads[-1] = mission.landing or pads[-1]
             ends = np.concatenate([self._path(sortie)[0][[0, -1]] for sortie in sorties])
             if np.abs(ends - self._plane.locate(pads)).max() > SLACK_M:
                 yield f"vehicle {vehicle} takes off or lands in the wrong place"

@@ -45,10 +45,10 @@ def separation_faults(sorties: Sequence[Sortie], plane: Plane, least_m: float) -
 
 
 def _rows(sortie: Sortie, plane: Plane) -> Floats:
-    """A row of time, east, north and height for each moment."""
+    """A row of time, east, north and height for each moment. With several sites, heights are above sea level."""
     time, lon, lat, height = np.reshape([(at.time_s, at.lon, at.lat, at.height_m) for at in sortie.track], (-1, 4)).T
     points = plane.project(lon, lat)
-    return np.column_stack([time, points.real, points.imag, height])
+    return np.column_stack([time, points.real, points.imag, height + (sortie.base_elevation_m or 0.0)])
 
 
 def _covers(track: Floats, sortie: Sortie) -> bool:

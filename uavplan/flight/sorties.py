@@ -3,12 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from uavplan.arrays import Floats
 from uavplan.flight.airspace.ground import TerrainGrid
-from uavplan.flight.site import Site
+from uavplan.flight.site import Day, Site
 from uavplan.flight.vehicle.aircraft import SAME_PLACE_M, Aircraft
 from uavplan.geo.plane import Points
 from uavplan.model.mission_reward import MissionReward
@@ -55,10 +56,12 @@ def leg_states(aircraft: Aircraft, points: Points, heights: Floats) -> Floats:
     return np.column_stack([times, *places, energies])
 
 
-def fly_sorties(site: Site, schedule: Schedule, lifts_m: Sequence[float]) -> tuple[Sortie, ...]:
+def fly_sorties(day: Day, schedule: Schedule, lifts_m: Sequence[float]) -> tuple[Sortie, ...]:
     """The sorties of `schedule`, each raised by its lift, in launch order and on the mission's clock."""
-    earned, elapsed, sorties = _earnings(site, schedule), site.mission.elapsed, []
+    earned, elapsed, sorties = _earnings(day, schedule), day.mission.elapsed, []
     for number, (route, lift_m) in enumerate(zip(schedule.routes, lifts_m, strict=True)):
+        vehicle, base = schedule.vehicles[number], schedule.sites[number]
+        site = day.site(vehicle, base)
         log = _Log(site.aircraft, elapsed + schedule.launches[number], site.legs.waypoints(0, 0)[1][0] + lift_m)
         here, visits = 0, list[Visit]()
         times = elapsed + np.array([schedule.arrivals[number], schedule.starts[number], schedule.departures[number]])
@@ -71,20 +74,29 @@ def fly_sorties(site: Site, schedule: Schedule, lifts_m: Sequence[float]) -> tup
             when = {"arrive_s": arrive_s, "start_s": start_s, "leave_s": leave_s}
             point = len(log.path) - 1
             visits.append(Visit(sensor=site.sensor_ids[node], point=point, reward=earned[number, k], **when))
-        pad = schedule.landing_node(site.problem, number)
+        pad = site.point_of_node[schedule.landing_node(day.problem, number)]
         points, heights = site.legs.waypoints(here, pad)
         log.fly(points, heights + lift_m)
         log.stay_until(elapsed + schedule.landings[number], site.legs.pad_grounds_m[pad])
-        sorties.append(_sortie(site, log, visits, schedule.vehicles[number], schedule.energies[number]))
+        charge = 1.0 if vehicle in schedule.vehicles[:number] else day.allowances[vehicle].charge
+        own: dict[str, object] = {
+            "vehicle": vehicle + 1,
+            "base": base + 1,
+            "charge": charge,
+            "energy_wh": schedule.energies[number],
+        }
+        if day.mission.more_bases or day.mission.more_vehicles:
+            own |= {"base_elevation_m": site.elevation_m, "avoided": site.avoided}
+        sorties.append(_sortie(site, log, visits, **own))
     return tuple(sorties)
 
 
-def _earnings(site: Site, schedule: Schedule) -> dict[tuple[int, int], float]:
+def _earnings(day: Day, schedule: Schedule) -> dict[tuple[int, int], float]:
     """What each visit, by sortie and place in it, adds to the earlier visits to its sensor."""
-    mission, by_sensor = site.mission, defaultdict(list)
+    mission, by_sensor = day.mission, defaultdict(list)
     for number, (route, starts) in enumerate(zip(schedule.routes, schedule.starts, strict=True)):
         for k, (node, start_s) in enumerate(zip(route, starts, strict=True)):
-            by_sensor[site.sensor_ids[node]].append((mission.elapsed + start_s, number, k))
+            by_sensor[day.sensor_ids[node]].append((mission.elapsed + start_s, number, k))
     reward, earned = MissionReward(mission), {}
     for sensor in mission.sensors:
         times = tuple(sorted(mission.collected.get(sensor.id, ())))
@@ -94,16 +106,15 @@ def _earnings(site: Site, schedule: Schedule) -> dict[tuple[int, int], float]:
     return earned
 
 
-def _sortie(site: Site, log: _Log, visits: list[Visit], vehicle: int, energy_wh: float) -> Sortie:
+def _sortie(site: Site, log: _Log, visits: list[Visit], **own: Any) -> Sortie:
     points, heights = map(np.array, zip(*log.path, strict=True))
     lon, lat = site.plane.lon_lat(points)
     heights[np.abs(heights) < LEAST_WRITTEN_HEIGHT_M] = LEAST_WRITTEN_HEIGHT_M
     return Sortie(
-        vehicle=vehicle + 1,
+        **own,
         launch_s=log.states[0][0],
         land_s=log.states[-1][0],
         distance_m=np.abs(np.diff(points)).sum(),
-        energy_wh=energy_wh,
         path=tuple(zip(lon.round(9).tolist(), lat.round(9).tolist(), heights.round(3).tolist(), strict=True)),
         visits=tuple(visits),
         track=_track(site, np.array(log.states)),

@@ -55,8 +55,9 @@ class FlightPlan(PlanRecord):
     """A mission with the sorties that fly it, in launch order.
 
     `bound_note` says what the bound does not cover, if anything. `restricted_bound` covers only the legs, hover points
-    and launch times considered. `graph` is the size of the solver's last G'. `limited_by` names what keeps the plan
-    from collecting more. `avoided` indexes the zones of the mission that the routes keep out of. `base_elevation_m` is
+    and launch times considered. `graph` is the size of the solver's last G'. No plan with this reward has fewer
+    sorties than `least_sorties`. `limited_by` names what keeps the plan from collecting more. `avoided` indexes the
+    zones of the mission that the routes keep out of. `base_elevation_m` is that of the first sortie's launch site,
     above sea level. It and the map's `relief` are known only with terrain. `notes` are assumptions and warnings that
     the pilot should read.
     """
@@ -71,6 +72,7 @@ class FlightPlan(PlanRecord):
     bound_note: str = ""
     restricted_bound: float | None = None
     graph: _GraphCounts | None = None
+    least_sorties: int | None = None
     limited_by: tuple[Literal["deadline", "battery", "windows", "reach"], ...] = ()
     avoided: tuple[int, ...] = ()
     base_elevation_m: float | None = None
@@ -84,6 +86,18 @@ class FlightPlan(PlanRecord):
         if self.upper_bound is None:
             return None
         return 100 * (self.upper_bound - self.reward) / abs(self.upper_bound) if self.upper_bound else 0.0
+
+    def seen_from(self, sortie: Sortie) -> "FlightPlan":
+        """The plan as the pilot of one sortie knows it: with that launch site and that kind of vehicle alone.
+
+        It keeps all the sorties, so that their numbers stay. Only those that share both agree with the rest of it.
+        """
+        mission = self.mission
+        if not (mission.more_bases or mission.more_vehicles):
+            return self
+        own = {"mission": mission.at(mission.bases[sortie.base - 1], mission.fleet[sortie.vehicle - 1])}
+        avoided = self.avoided if sortie.avoided is None else sortie.avoided
+        return self.model_copy(update=own | {"base_elevation_m": sortie.base_elevation_m, "avoided": avoided})
 
     def to_json(self, folder: str | Path = ".") -> str:
         """The text of a plan.json in `folder`, to which its terrain's path is relative."""

@@ -20,7 +20,8 @@ from pydantic import (
 
 from uavplan.errors import InputError
 from uavplan.geo import extent
-from uavplan.limits import MAX_SENSORS, MAX_SITE_M
+from uavplan.limits import MAX_BASES, MAX_SENSORS, MAX_SITE_M, MAX_SORTIES, MAX_VEHICLES
+from uavplan.model.preference import Preference
 from uavplan.model.section import FILE_KEYS, Section
 from uavplan.model.sensor import Latitude, Layout, Longitude, Sensor
 from uavplan.model.sensor_defaults import id_faults, with_defaults, with_lists
@@ -53,6 +54,20 @@ class Position(Section):
 
     lat: Latitude
     lon: Longitude
+
+
+class Base(Position):
+    """A launch site."""
+
+    name: str | None = None
+
+
+class Crew(Record):
+    """Where one vehicle stands in a mission under way: its sorties `flown`, its `base`, and its next `charge`."""
+
+    flown: Annotated[Whole, Field(ge=0)] = 0
+    base: Annotated[Whole, Field(ge=1)] | None = None
+    charge: Annotated[Number, Field(gt=0, le=1)] = 1.0
 
 
 class Flight(Section):
@@ -125,6 +140,19 @@ def _is_read(source: object) -> bool:
     return isinstance(source, str | Path) or hasattr(source, "columns")
 
 
+def _first_and_more(keys: dict[str, Any], name: str) -> dict[str, Any]:
+    """`keys` with a list of tables under `name`, or under its plural as in plan.json, parted into two fields."""
+    tables = keys.get(f"{name}s", keys.get(name))
+    if not isinstance(tables, list | tuple) or not tables or isinstance(tables[0], int | float | str):
+        return keys
+    return {key: keys[key] for key in keys if key != f"{name}s"} | {name: tables[0], f"more_{name}s": tables[1:]}
+
+
+def _from_pair(place: object) -> object:
+    is_pair = isinstance(place, tuple | list) and len(place) == 2
+    return dict(zip(("lat", "lon"), place, strict=True)) if is_pair else place  # type: ignore[call-overload]
+
+
 class Mission(Section):
     """Sensors, a base, a vehicle and the limits of the flight.
 
@@ -134,23 +162,30 @@ class Mission(Section):
     `landing` may be (lat, lon) pairs, any table may be a dict, and any time a text such as "25 min". Whatever is wrong
     is raised as one InputError.
 
-    `elapsed` and `collected` describe a mission that is under way: nothing launches before `elapsed`, and `collected`
-    holds, for each sensor already visited, when its downloads started. `typed_paths` has, for each path that uavplan
+    `base` and `vehicle` may be lists. The fields then hold the first, and `bases` and `vehicles` give them all.
+
+    `elapsed`, `collected` and `crews` describe a mission that is under way: nothing launches before `elapsed`,
+    `collected` holds, for each sensor already visited, when its downloads started, and `crews` has an entry for each
+    vehicle, or none. `typed_paths` has, for each path that uavplan
     made absolute, what the user wrote.
     """
 
     place_in_file = "at the top, above every [table]"
 
     sensors: tuple[Sensor, ...]
-    base: Position
+    base: Base
+    more_bases: Annotated[tuple[Base, ...], Field(max_length=MAX_BASES - 1)] = ()
     name: str = "Mission"
     deadline: PositiveMissionSeconds | None = None
     start: Annotated[datetime | None, BeforeValidator(parse_start)] = None
     min_sensors: Annotated[Whole, Field(ge=0)] = 0
+    prefer: Preference = "soonest"
+    move_mps: Annotated[Number, Field(ge=0.01, le=200)] = 5.0
     slot: Annotated[float | Literal["auto"], PlainValidator(_slot_length)] = "auto"
     landing: Position | None = None
     flight: Flight = Field(default_factory=Flight)
     vehicle: Vehicle = Field(default_factory=Vehicle)
+    more_vehicles: tuple[Vehicle, ...] = ()
     zones: tuple[Zone, ...] = ()
     cleared_zones: tuple[str, ...] = ()
     terrain: Annotated[Path | tuple[Path, ...] | None, BeforeValidator(_terrain_paths)] = None
@@ -159,6 +194,7 @@ class Mission(Section):
     zone_files: tuple[Path, ...] = ()
     elapsed: MissionSeconds = 0.0
     collected: dict[str, tuple[Seconds, ...]] = Field(default_factory=dict)
+    crews: tuple[Crew, ...] = ()
     typed_paths: dict[str, str] = Field(default_factory=dict, repr=False)
 
     @model_validator(mode="before")
@@ -166,6 +202,7 @@ class Mission(Section):
     def _prepare(cls, keys: dict[str, Any]) -> dict[str, Any]:
         zones = _each_zone_source(keys.get("zones", ()))
         names = [_FRAME_OF_ZONES if hasattr(source, "columns") else source for source in filter(_is_read, zones)]
+        keys = _first_and_more(_first_and_more(keys, "base"), "vehicle")
         return cls._apply_layout(cls._read_frame(keys)) | {"zones": zones} | ({"zone_files": names} if names else {})
 
     @classmethod
@@ -204,9 +241,13 @@ class Mission(Section):
 
     @field_validator("base", "landing", mode="before")
     @classmethod
-    def _from_pair(cls, place: object) -> object:
-        is_pair = isinstance(place, tuple | list) and len(place) == 2
-        return dict(zip(("lat", "lon"), place, strict=True)) if is_pair else place  # type: ignore[call-overload]
+    def _as_table(cls, place: object) -> object:
+        return dict(place) if type(place) is Position else _from_pair(place)
+
+    @field_validator("more_bases", mode="before")
+    @classmethod
+    def _as_tables(cls, places: Iterable[object]) -> object:
+        return list(map(_from_pair, places))
 
     @field_validator("base", "landing")
     @classmethod
@@ -223,7 +264,14 @@ class Mission(Section):
     @classmethod
     def _read_zones(cls, zones: list[Any], info: ValidationInfo) -> list[Any]:
         made, sources = [zone for zone in zones if not _is_read(zone)], list(filter(_is_read, zones))
-        if not sources or not info.data.keys() >= {"sensors", "base", "landing", "vehicle"}:
+        if not sources or not info.data.keys() >= {
+            "sensors",
+            "base",
+            "more_bases",
+            "landing",
+            "vehicle",
+            "more_vehicles",
+        }:
             return made
         from uavplan.inputs.zones import read_zones  # loads geopandas
 
@@ -262,31 +310,68 @@ class Mission(Section):
             )
         return self
 
+    @model_validator(mode="after")
+    def _one_fleet(self) -> Self:
+        sorties = sum(1 if table.sorties == "auto" else table.sorties for table in self.fleet)
+        for amount, limit, what in ((len(self.fleet), MAX_VEHICLES, "vehicles"), (sorties, MAX_SORTIES, "sorties")):
+            if amount > limit:
+                raise InputError(f"The [[vehicle]] tables have {amount} {what} in all, past the limit of {limit}.")
+        if len(self.crews) not in (0, len(self.fleet)) or any((c.base or 0) > len(self.bases) for c in self.crews):
+            raise InputError("`crews` must have an entry for each vehicle, at one of the launch sites.")
+        return self
+
+    @property
+    def bases(self) -> tuple[Base, ...]:
+        """Every launch site."""
+        return self.base, *self.more_bases
+
+    @property
+    def vehicles(self) -> tuple[Vehicle, ...]:
+        """Every `[[vehicle]]` table."""
+        return self.vehicle, *self.more_vehicles
+
+    @property
+    def fleet(self) -> tuple[Vehicle, ...]:
+        """The table of each vehicle. Vehicles are numbered through the tables, from 1."""
+        return tuple(table for table in self.vehicles for _ in range(table.count))
+
+    def base_name(self, number: int) -> str:
+        """What to call a launch site, which counts from 1."""
+        return self.bases[number - 1].name or (f"Site {number}" if self.more_bases else "Base")
+
+    def at(self, base: Base, vehicle: Vehicle) -> "Mission":
+        """The mission with only this launch site, and with every vehicle of the fleet like this one."""
+        if not self.more_bases and not self.more_vehicles and vehicle is self.vehicle:
+            return self
+        vehicle = vehicle.model_copy(update={"count": len(self.fleet)})
+        return self.model_copy(update={"base": base, "more_bases": (), "vehicle": vehicle, "more_vehicles": ()})
+
     @property
     def terrain_paths(self) -> tuple[Path, ...]:
         """The terrain's files and folders: none, one or several."""
         return (self.terrain,) if isinstance(self.terrain, Path) else self.terrain or ()
 
     def site_sensors(self) -> tuple[Sensor, ...]:
-        """All the sensors or, if they are too far apart for one site, those within the vehicle's range of the base."""
-        base, points = (self.base.lon, self.base.lat), [(sensor.lon, sensor.lat) for sensor in self.sensors]
-        if extent.span_m([base, *points]) <= MAX_SITE_M:
+        """All the sensors or, if they are too far apart for one site, those within a vehicle's range of a base."""
+        bases, points = ([(at.lon, at.lat) for at in places] for places in (self.bases, self.sensors))
+        if extent.span_m([*bases, *points]) <= MAX_SITE_M:
             return self.sensors
-        reach_m = self.vehicle.range_m
+        reach_m = max(vehicle.range_m for vehicle in self.vehicles)
         return tuple(
             sensor
             for sensor, point in zip(self.sensors, points, strict=True)
-            if extent.distance_m(base, point) <= reach_m + (sensor.radio_range_m or 0)
+            if extent.nearest_m(point, bases) <= reach_m + (sensor.radio_range_m or 0)
         )
 
     def site_points(self) -> list[extent.LonLat]:
-        """Where the base, the landing site and the `site_sensors` are."""
-        places: list[Position | Sensor | None] = [self.base, self.landing, *self.site_sensors()]
+        """Where the launch sites, the landing site and the `site_sensors` are."""
+        places: list[Position | Sensor | None] = [*self.bases, self.landing, *self.site_sensors()]
         return [(place.lon, place.lat) for place in places if place]
 
     def to_keys(self) -> dict[str, Any]:
         """The mission file's keys as JSON values, with defaults filled in and times in seconds."""
         keys = self.model_dump(mode="json", exclude={"sensors", "zones"})
+        keys |= {f"{name}s": [keys[name], *keys.pop(f"more_{name}s")] for name in ("base", "vehicle")}
         return {FILE_KEYS.get(field, field): value for field, value in keys.items()}
 
     @classmethod
@@ -298,7 +383,7 @@ class Mission(Section):
 
 TABLES: dict[str, type[Record]] = {
     "sensors": Layout,
-    "base": Position,
+    "base": Base,
     "flight": Flight,
     "vehicle": Vehicle,
     "map": MapTiles,

@@ -14,7 +14,7 @@ from uavplan.errors import InputError
 from uavplan.geo.extent import distance_m
 from uavplan.limits import MAX_DURATION_S, MAX_FILE_BYTES
 from uavplan.model.flightplan import FORMAT, PLAN_FILE, FlightPlan
-from uavplan.model.mission import TABLES, Mission
+from uavplan.model.mission import TABLES, Mission, Position
 from uavplan.model.section import FILE_KEYS
 from uavplan.model.sensor import Sensor
 from uavplan.model.sortie import Sortie
@@ -122,12 +122,15 @@ def _plan(stored: dict[str, Any]) -> FlightPlan:
     if isinstance(stored.get("sensors"), list):
         stored["sensors"] = [_known(sensor, Sensor) for sensor in stored["sensors"]]
     site = _Site(**{key: stored[key] for key in _Site.model_fields if key in stored})
-    tables = TABLES | {"landing": TABLES["base"]}
+    tables = TABLES | {"landing": Position}
     keys = {
         key: _known(value, tables[key]) if key in tables else value
         for key, value in stored["mission"].items()
         if key in Mission.model_fields and key not in FILE_KEYS
     }
+    for name in ("base", "vehicle"):  # the first of each list is stored twice, and its own key counts
+        if isinstance(several := stored["mission"].get(f"{name}s"), list):
+            keys[f"more_{name}s"] = [_known(table, tables[name]) for table in several[1:]]
     try:
         mission = Mission.from_keys(keys, site.sensors, site.zones)
     except FaultsError as error:
@@ -169,8 +172,11 @@ def _path_faults(sortie: Sortie, mission: Mission) -> Iterator[Fault]:
     if not sortie.path:
         yield Fault(("path",), "is empty.")
         return
+    if not 1 <= sortie.base <= len(mission.bases):
+        yield Fault(("base",), f"must be from 1 to {len(mission.bases)}.")
+        return
     ground = [point[:2] for point in sortie.path]
-    homes = [(place.lon, place.lat) for place in (mission.base, mission.landing) if place]
+    homes = [(place.lon, place.lat) for place in (mission.bases[sortie.base - 1], mission.landing) if place]
     if distance_m(ground[0], homes[0]) > _SLACK_M:
         yield Fault(("path",), "does not start at the base.")
     if min(distance_m(ground[-1], home) for home in homes) > _SLACK_M:

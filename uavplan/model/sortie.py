@@ -18,7 +18,7 @@ class PlanRecord(BaseModel):
 
 
 class Visit(PlanRecord):
-    """One download. `point` indexes the sortie's path."""
+    """One download. `point` indexes the path: the hover point or, if `moving`, the last passed at `start_s`."""
 
     sensor: str
     point: Whole
@@ -26,6 +26,7 @@ class Visit(PlanRecord):
     start_s: Number
     leave_s: Number
     reward: float
+    moving: bool = False
 
 
 class Moment(PlanRecord):
@@ -43,7 +44,7 @@ class Moment(PlanRecord):
 
 
 class Sortie(PlanRecord):
-    """One flight on one battery. `vehicle` counts from 1.
+    """One flight on one battery. `vehicle` and `base`, its launch site, count from 1.
 
     `path` holds each waypoint as (lon, lat, height above launch). Its ends are in the air, straight above lift-off
     and touchdown. `track` follows the flight from lift-off to touchdown, for maps and plots.
@@ -52,9 +53,13 @@ class Sortie(PlanRecord):
     vehicle stops only to keep to its line. `return_height_m` is the least return-to-launch height that keeps the
     clearance. `blocked_returns` are the times, each from and to, at which the straight way home crosses a zone. Plans
     of the first release have none of these.
+
+    `charge` is the share of its battery's energy that it starts with. Where a mission has several launch sites or
+    kinds of vehicle, `base_elevation_m` and `avoided` stand in for the plan's.
     """
 
     vehicle: int
+    base: Whole = 1
     launch_s: float
     land_s: float
     distance_m: float
@@ -66,10 +71,13 @@ class Sortie(PlanRecord):
     pauses: tuple[Whole, ...] = ()
     return_height_m: Number | None = None
     blocked_returns: tuple[tuple[Number, Number], ...] = ()
+    charge: Number = 1.0
+    base_elevation_m: Number | None = None
+    avoided: tuple[Whole, ...] | None = None
 
     def holds(self) -> list[int]:
         """Whole seconds spent hovering at each point of the path."""
         stays = [0.0] * len(self.path)
         for visit in self.visits:
-            stays[visit.point] += visit.leave_s - visit.arrive_s
+            stays[visit.point] += 0 if visit.moving else visit.leave_s - visit.arrive_s
         return [round(stay) for stay in stays]

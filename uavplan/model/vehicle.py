@@ -5,7 +5,9 @@ from collections.abc import Container, Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import (
+    BeforeValidator,
     Field,
+    TypeAdapter,
     ValidationInfo,
     field_validator,
 )
@@ -20,6 +22,7 @@ from uavplan.model.validation import (
     Number,
     Record,
     Whole,
+    show,
 )
 from uavplan.plugins import registry
 
@@ -38,6 +41,15 @@ MOTION_DEFAULTS: dict[str, dict[str, Any]] = {
 _PACK_KEYS = ("battery_mah", "cells")
 
 
+def _count_or_auto(sorties: object) -> object:
+    """Checked here, since pydantic would report a fault once for each member of the union."""
+    if isinstance(sorties, str) and sorties.strip().lower() == "auto":
+        return "auto"
+    if isinstance(sorties, str) and not any(map(str.isdigit, sorties)):
+        raise InputError(f'must be a whole number, or "auto" for as many as it takes, not {show(sorties)}.')
+    return TypeAdapter(Annotated[Whole, Field(ge=1)]).validate_python(sorties)
+
+
 class _Pack(Record):
     battery_mah: Amount
     cells: Cells
@@ -52,7 +64,7 @@ class Vehicle(Section):
     autopilot: Literal["px4", "ardupilot", "dji"] = "px4"
     dji_model: str | None = None
     count: Annotated[Whole, Field(ge=1)] = 1
-    sorties: Annotated[Whole, Field(ge=1)] = 1
+    sorties: Annotated[int | Literal["auto"], BeforeValidator(_count_or_auto)] = 1
     swap: MissionSeconds = 180.0
     speed_mps: Rate = 10.0
     max_airspeed_mps: Rate = 15.0
@@ -63,13 +75,14 @@ class Vehicle(Section):
     battery_wh: Amount = 100.0
     battery_mah: Amount | None = None
     cells: Cells | None = None
+    first_charge: Annotated[Number, Field(gt=0)] = 1.0
     reserve: Annotated[Number, Field(ge=0)] = 0.2
     hover_w: Amount = 240.0
     cruise_w: Amount = 220.0
 
     def __init__(self, /, **keys: Any) -> None:
         # With every key given, as in plan.json, the preset is only a name: its plugin need not be installed.
-        complete = keys.keys() >= type(self).model_fields.keys() - set(_PACK_KEYS)
+        complete = keys.keys() >= type(self).model_fields.keys() - {*_PACK_KEYS, "first_charge"}
         faults = []
         try:
             keys = keys if complete else _over_preset(keys)
@@ -92,6 +105,15 @@ class Vehicle(Section):
         return "dji" if self.dji_model else self.autopilot
 
     @property
+    def most_sorties(self) -> int:
+        """`sorties` as a number: for "auto", the limit on any mission."""
+        return MAX_SORTIES if self.sorties == "auto" else self.sorties
+
+    def usable_wh(self, charge: float = 1.0) -> float:
+        """What a battery with that share of its energy gives above the reserve."""
+        return self.battery_wh * max(0.0, charge - self.reserve)
+
+    @property
     def range_m(self) -> float:
         """More than one battery can fly: half as far again as its figures give."""
         return 1.5 * self.speed_mps * 3600 * self.battery_wh / min(self.hover_w, self.cruise_w)
@@ -110,11 +132,18 @@ class Vehicle(Section):
 
     @field_validator("sorties")
     @classmethod
-    def _few_enough_sorties(cls, sorties: int, info: ValidationInfo) -> int:
-        in_all = sorties * info.data.get("count", 1)
+    def _few_enough_sorties(cls, sorties: int | str, info: ValidationInfo) -> int | str:
+        in_all = (sorties if isinstance(sorties, int) else 1) * info.data.get("count", 1)
         if in_all > MAX_SORTIES:
             raise InputError(f"{in_all} sorties in all is past the limit of {MAX_SORTIES} sorties.")
         return sorties
+
+    @field_validator("first_charge")
+    @classmethod
+    def _at_most_full(cls, charge: float) -> float:
+        if charge > 1:
+            raise InputError(f"must be a share of at most 1, not {charge:g}. Write 0.6 for 60 %.")
+        return charge
 
     @field_validator("reserve")
     @classmethod

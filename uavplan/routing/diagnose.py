@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uavplan import plugins
+from uavplan.arrays import Floats
 from uavplan.errors import InfeasibleError
 from uavplan.limits import MAX_SORTIES
 from uavplan.progress import Progress
@@ -23,7 +24,7 @@ from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
 from uavplan.routing.reach import Reach, widened
 from uavplan.routing.schedule import Schedule
-from uavplan.wording import listed
+from uavplan.wording import counted, listed
 
 LEAST_SECONDS = 1.0  # for all variants together
 TRIAL_SHARE, COUNTING_SHARE = 1 / 20, 0.3  # of that time: to try one remedy, and to find how many sensors fit
@@ -45,8 +46,8 @@ def refuse_if_impossible(problem: Problem) -> None:
         return
     if reasons := _out_of_reach(problem):
         raise InfeasibleError(reasons, proven=True)
-    for counted, asked in ((_required, problem.required[problem.sensors].sum()), (_every, problem.min_sensors)):
-        if asked and _whole(knapsack_bound(Reach(_counting(problem, counted).for_bound())).bound) < asked:
+    for kind, asked in ((_required, problem.required[problem.sensors].sum()), (_every, problem.min_sensors)):
+        if asked and _whole(knapsack_bound(Reach(_counting(problem, kind).for_bound())).bound) < asked:
             raise explain(problem, SolveOptions(), proven=True)
 
 
@@ -122,8 +123,8 @@ def _required_shortfall(problem: Problem, trials: "_Trials") -> _Shortfall | Non
     if not missed:
         return None
     fit, proven = len(required) - len(missed), most < len(required)
-    counted = f"At most {fit}" if most == fit else f"The best plan found has {fit}"
-    finding = f"{counted} of the {len(required)} required sensors{' fit' * (most == fit)}"
+    found_to_fit = f"At most {fit}" if most == fit else f"The best plan found has {fit}"
+    finding = f"{found_to_fit} of the {len(required)} required sensors{' fit' * (most == fit)}"
     finding += f". Leaving out {_named(problem, missed)} makes room for the rest."
     return _Shortfall(finding, proven, variant.replace(required=problem.required, min_sensors=problem.min_sensors))
 
@@ -172,9 +173,10 @@ def _remedies(shortfall: _Shortfall, trials: "_Trials") -> Iterator[str]:
     limited = math.isfinite(problem.deadline + problem.energy_budget)
     if limited and (found := trials.run(problem.replace(deadline=None, energy_budget=None))):
         deadline, energy = _USED["deadline"](problem, found), _USED["energy_budget"](problem, found)
+        battery = _battery(problem, energy) if problem.fleet else f"{_energy(problem, energy)} a sortie"
         yield (
             f"All that is asked fits with both a deadline of about {_time(problem, deadline)} "
-            f"and usable energy of about {_energy(problem, energy)} a sortie."
+            f"and usable energy of about {battery}."
         )
     elif np.isfinite(problem.closes).any() and (found := trials.run(problem.replace(closes=None))):
         late = [node for node, at in found.visit_times(problem).items() if at[-1] > widened(problem.closes[node])]
@@ -182,9 +184,15 @@ def _remedies(shortfall: _Shortfall, trials: "_Trials") -> Iterator[str]:
             yield f"All that is asked fits with a later closing time for {_named(problem, sorted(late))}."
 
 
+def _battery_shares(problem: Problem, found: Schedule) -> Floats:
+    """For each sortie, its share of the `energy_budget`."""
+    whole = problem.replace(energy_budget=1.0) if problem.fleet else None
+    return np.array([found.flown_on(whole, k).energy_budget if whole else 1.0 for k in range(len(found.routes))])
+
+
 _USED: dict[str, Callable[[Problem, Schedule], float]] = {
     "deadline": lambda problem, found: max(problem.return_margin[found.vehicles] + found.landings),
-    "energy_budget": lambda problem, found: max(found.energies),
+    "energy_budget": lambda problem, found: max(found.energies / _battery_shares(problem, found)),
 }
 
 
@@ -195,7 +203,8 @@ class _Trials:
         self._problem, self._options = problem, options
         self.feasible: Schedule | None = None  # a variant's schedule that also solves the problem itself
         self._seconds = self._left = max(LEAST_SECONDS, (options.time_limit or 0.0) / 3)
-        self._proves = len(problem.sensors) <= MOST_SENSORS_FOR_A_PROOF and problem.max_visits.max() == 1
+        is_small = len(problem.sensors) <= MOST_SENSORS_FOR_A_PROOF
+        self._proves = is_small and problem.max_visits.max() == 1 and problem.fleet is None
         self._loaded: set[str] = set()
 
     def run(self, variant: Problem, share: float = TRIAL_SHARE, bounded: bool = False) -> Schedule | None:
@@ -216,7 +225,7 @@ class _Trials:
         self._loaded.add(name)
         if found is None or found.faults(variant):
             return None
-        as_asked = Schedule.of(self._problem, found.routes, found.starts, found.vehicles)
+        as_asked = Schedule.of(self._problem, found.routes, found.starts, found.vehicles, found.sites)
         if not as_asked.faults(self._problem):
             self.feasible = as_asked
         if self.feasible or found.stopped_by == "interrupt":
@@ -236,7 +245,8 @@ class _Trials:
         tried = min(len(variant.sensors), MAX_SORTIES // variant.vehicles)
         while tried > too_few and math.isfinite(variant.energy_budget):
             if found := self.run(variant.replace(sorties=tried)):
-                enough = max(Counter(found.vehicles).values())
+                flown = Counter(found.vehicles).items()
+                enough = min(tried, max(count + variant.sorties - variant.at(v).sorties for v, count in flown))
             else:
                 too_few = tried
             tried = (too_few + enough) // 2 if enough else 0
@@ -268,16 +278,17 @@ def _every(problem: Problem) -> ArrayLike:
     return ~problem.collected
 
 
-def _counting(problem: Problem, counted: Callable[[Problem], ArrayLike], keep_required: bool = False) -> Problem:
-    """The problem of visiting the most sensors among `counted`, with no least number."""
+def _counting(problem: Problem, kind: Callable[[Problem], ArrayLike], keep_required: bool = False) -> Problem:
+    """The problem of visiting the most sensors of a `kind`, with no least number."""
     return problem.replace(
-        value=counted(problem),
+        value=kind(problem),
         half_life=None,
         fill_time=None,
         reward=None,
         required=problem.required if keep_required else None,
         min_sensors=0,
-        relaxed=problem.relaxed and _counting(problem.relaxed, counted, keep_required),
+        prefer=None,
+        relaxed=problem.relaxed and _counting(problem.relaxed, kind, keep_required),
     )
 
 
@@ -295,12 +306,16 @@ def _deadline(problem: Problem, needed: float) -> str:
 
 
 def _sorties(problem: Problem, needed: int) -> str:
+    if problem.sortie_count < problem.vehicles * problem.sorties:
+        return f"{counted(needed - problem.sorties, 'more sortie')} for each vehicle"
     return (
         f"sorties = {needed} ({needed - problem.sorties} more than now{' for each vehicle' * (problem.vehicles > 1)})"
     )
 
 
 def _battery(problem: Problem, needed: float) -> str:
+    if problem.fleet and any(member.first_battery < 1 for member in problem.fleet.members):
+        return f"{math.ceil(100 * needed / problem.energy_budget)} % of what each battery has now"
     return f"{_energy(problem, needed)} a sortie ({_energy(problem, needed - problem.energy_budget)} more than now)"
 
 

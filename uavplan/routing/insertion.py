@@ -26,7 +26,7 @@ class Position(NamedTuple):
 
     That flight may use `energy`. It must reach `target` by `by_deadline` for the vehicle to land in time, and by
     `by_windows` for every later download to start in time. The leg follows `place` visits of the schedule's `sortie`,
-    which is -1 for a new sortie of `vehicle`. For many positions at once, each field may be a column.
+    which is -1 for a new sortie of `vehicle` from `site`. For many positions at once, each field may be a column.
     """
 
     origin: int
@@ -38,6 +38,7 @@ class Position(NamedTuple):
     vehicle: int = 0
     sortie: int = -1
     place: int = 0
+    site: int = 0
 
     def insert(self, there: Floats, onward: Floats, visits: Sequence[Floats], hover_power: float) -> Floats:
         """Try each of some visits here. The result has a column for each, with the fields of `Insertion`.
@@ -55,21 +56,28 @@ class Position(NamedTuple):
             )
 
 
-def positions(problem: Problem, schedule: Schedule) -> Iterator[Position]:
-    """Every leg of the schedule, and a new sortie for each vehicle with a battery to spare."""
+def positions(problem: Problem, schedule: Schedule) -> Iterator[tuple[Problem, Position]]:
+    """Every leg of the schedule, and a new sortie from each site for each vehicle with a battery to spare.
+
+    Each comes with the problem as its sortie meets it.
+    """
     for vehicle in range(problem.vehicles):
         own = [sortie for sortie, flier in enumerate(schedule.vehicles) if flier == vehicle]
         by_deadline, by_windows = problem.available_until(vehicle), math.inf
-        if len(own) < problem.sorties:
-            ready = schedule.landings[own[-1]] + problem.swap if own else problem.available_from[vehicle]
-            yield Position(0, problem.end, ready, problem.energy_budget, by_deadline, vehicle=vehicle)
-        for sortie in reversed(own):  # backwards, so that the two limits are always those of arriving at `target`
-            spare, target = problem.energy_budget - schedule.energies[sortie], schedule.landing_node(problem, sortie)
+        for site in problem.sites_of(vehicle) * (len(own) < problem.at(vehicle).sorties):
+            legs = problem.at(vehicle, site, first=not own)
+            ready = schedule.landings[own[-1]] + legs.swap if own else problem.available_from[vehicle]
+            ready += problem.move_time(vehicle, schedule.sites[own[-1]] if own else None, site)
+            yield legs, Position(0, problem.end, ready, legs.energy_budget, by_deadline, vehicle=vehicle, site=site)
+        for rank, sortie in reversed(list(enumerate(own))):  # backwards, so the limits are on arriving at `target`
+            legs, site = schedule.flown_on(problem, sortie), schedule.sites[sortie]
+            grounded = legs.swap + problem.move_time(vehicle, schedule.sites[own[rank - 1]], site)
+            spare, target = legs.energy_budget - schedule.energies[sortie], schedule.landing_node(problem, sortie)
             stops = zip(
                 [0, *schedule.routes[sortie]], [schedule.launches[sortie], *schedule.departures[sortie]], strict=True
             )
             for place, (node, leaves) in reversed(list(enumerate(stops))):
-                energy = spare + problem.leg_energy(node, target)
-                yield Position(node, target, leaves, energy, by_deadline, by_windows, vehicle, sortie, place)
-                step = problem.travel_time[node, target] + (problem.service[node] if node else problem.swap)
+                limits = spare + legs.leg_energy(node, target), by_deadline, by_windows
+                yield legs, Position(node, target, leaves, *limits, vehicle, sortie, place, site)
+                step = legs.travel_time[node, target] + (problem.service[node] if node else grounded)
                 by_deadline, by_windows, target = by_deadline - step, min(by_windows - step, problem.closes[node]), node

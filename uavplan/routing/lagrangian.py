@@ -7,7 +7,8 @@ to each sensor), weak duality gives, for any multipliers u >= 0:
 
 `bound/` lowers the right side, and `search/` raises the left. The search starts from a tour of `graph_solver/`, and
 from the relaxation's routes and multipliers. Its best reward lets the relaxation prune, and its best tours go back to
-G' to be recombined. The run ends when the two sides meet, when both have stalled, or when the budget is spent.
+G' to be recombined. The run ends when the two sides meet, when both have stalled, or when the budget is spent. If
+the problem has a `prefer`, the search then goes on with that, until it stalls too.
 
 Source: Hariharan, Bisdikian, Kaplan and Pham, "A Flexible Solutions Methodology for Resource Allocation with
 Applications to Sensor Network Operations", sections 4.2 and 6.1.
@@ -33,6 +34,7 @@ from uavplan.routing.schedule import Schedule
 
 #: The search has stalled after this many cooling cycles in a row without a better tour.
 IDLE_CYCLES, IDLE_CYCLES_WITHOUT_A_TOUR = 4, 20
+IDLE_CYCLES_REFINING = 2
 TIDY_TRIALS_PER_VISIT, TIDY_ROUNDS_PER_VISIT = 500, 3  # the most that is spent on shortening the final routes
 GRAPH_EFFORT = 3000  # see `GraphMethod`
 GRAPH_SHARE, RECOMBINE_AT = 0.05, 0.85  # of the run: the most that one turn of G' takes, and when tours are recombined
@@ -48,6 +50,20 @@ def search(problem: Problem, options: SolveOptions) -> Schedule:
 def lagrangian(problem: Problem, options: SolveOptions) -> Schedule:
     """The relaxation and the local search together: a tour, and a bound on every tour."""
     return _solve(problem, options, with_bound=True)
+
+
+def refined(problem: Problem, proved: Schedule, options: SolveOptions) -> Schedule:
+    """A schedule whose reward is `proved`, with the routes of equal reward that best suit `problem.prefer`."""
+    if not proved.routes:
+        return proved
+    local_search.compile_kernels()
+    run = _Run(problem, replace(options, initial=proved), with_bound=False)
+    run.settled = "proof"
+    found = run.finish()
+    flown = replace(proved, routes=found.routes, vehicles=found.vehicles, sites=found.sites).retimed(
+        problem, found.starts
+    )
+    return flown.certified(problem, proved.upper_bound, proved.bound_note) if found.reward >= proved.reward else proved
 
 
 def _solve(problem: Problem, options: SolveOptions, with_bound: bool) -> Schedule:
@@ -75,6 +91,7 @@ class _Run:
         # Without an iteration limit, rounds start at a quarter of their size, and adapt until they take `ROUND_S`.
         self.round_trials = math.ceil(self.population.round_trials / (1 if options.iterations else 4))
         self.next_report = 0.0
+        self.settled = ""  # why no higher reward is sought any more
         if options.initial is not None:
             self.population.start_from(options.initial)
 
@@ -92,15 +109,13 @@ class _Run:
                 if self.worker:
                     self._start_from_graph()
                 while not stopped_by:
-                    if self.budget.share >= self.recombine_at:
+                    if self.budget.share >= self.recombine_at and not self.population.refining:
                         self._recombine()
                     self._search_one_round()
                     self._exchange()
                     self._report()
                     stopped_by = self._reason_to_stop()
-                if stopped_by == "stall" and self.recombine_at == RECOMBINE_AT:
-                    self._recombine()
-                if stopped_by in ("proof", "gap", "stall"):
+                if stopped_by in ("proof", "gap", "stall") and not self.population.refining:
                     self._tidy()
         finally:
             if self.worker:
@@ -155,16 +170,27 @@ class _Run:
             self.worker.begin_turn(self.population.best)
 
     def _reason_to_stop(self) -> str:
+        """Empty while the run goes on. Where `prefer` is still to be sought, this starts the refining."""
+        population, self.settled = self.population, self.settled or self._why_settled()
+        if self.settled == "stall" and self.recombine_at == RECOMBINE_AT and not population.refining:
+            self._recombine()
+        if not self.problem.prefer or self.settled == "gap" or math.isinf(population.reward):
+            return self.settled or self.budget.spent()
+        if not population.refining and (self.settled or population.is_complete):
+            population.refine()
+        if self.budget.spent() or (self.settled and population.idle_cycles >= IDLE_CYCLES_REFINING):
+            return "proof" if self.certificate.within() else self.settled or self.budget.spent()
+        return ""
+
+    def _why_settled(self) -> str:
         certificate = self.certificate
         if certificate.within(self.options.gap):
             return "proof" if certificate.within() else "gap"
         if self.worker and certificate._replace(bound=self.worker.snapshot.restricted_bound).within():
             return "stall"
         patience = IDLE_CYCLES if math.isfinite(certificate.reward) else IDLE_CYCLES_WITHOUT_A_TOUR
-        stalled = self.population.idle_cycles >= patience
-        if stalled and (self.worker is None or self.worker.snapshot.finished):
-            return "stall"
-        return self.budget.spent()
+        stalled = self.population.refining or self.population.idle_cycles >= patience
+        return "stall" if stalled and (self.worker is None or self.worker.snapshot.settled) else ""
 
     def _tidy(self) -> None:
         """After an early stop, use a little of the remaining budget to shorten the routes at the same reward."""
@@ -199,5 +225,7 @@ class _Run:
         last = self._step()
         best = replace(best, multipliers=last.multipliers, stopped_by=stopped_by, trace=[*self.trace, last])
         if self.worker and self.method:
-            best = replace(best, restricted_bound=self.worker.snapshot.restricted_bound, graph=self.method.graph)
+            snapshot = self.worker.snapshot
+            best = replace(best, restricted_bound=snapshot.restricted_bound, graph=self.method.graph)
+            best = replace(best, least_sorties=snapshot.least_sorties)
         return best.certified(self.problem, self.certificate.bound, self.certificate.caveat)

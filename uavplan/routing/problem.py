@@ -9,12 +9,16 @@ sequence of sorties for each vehicle, with a start time for each download. With 
          legs' energy + hover_power * time at stops <= energy_budget     for each sortie
          launch >= previous landing + swap,  landing <= deadline
          T_i is not empty                                      for each required i, and for min_sensors sensors
+
+With a `Fleet`, each sortie also chooses a launch site, and has the legs and limits of its vehicle at that site.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
 from numbers import Integral, Real
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +26,8 @@ from numpy.typing import ArrayLike
 from uavplan.arrays import Flags, Floats, Ints
 from uavplan.errors import InputError
 from uavplan.limits import MAX_SORTIES, MAX_VEHICLES
+from uavplan.model.preference import Preference
+from uavplan.routing.fleet import Fleet
 from uavplan.routing.objective import DecayObjective, FunctionObjective, NodeReward, Objective
 
 RESOLVED_SHARE = 1e-3  # see `Problem.resolution`
@@ -74,6 +80,13 @@ class Problem:
     relaxed
         A relaxation of the mission, for where this problem holds only some of the ways to fly it. It has one node for
         each sensor, numbered as here. Bounds are computed on it, and so cover the ways that this problem lacks.
+    fleet
+        Several launch sites, or unlike vehicles. The legs, `hover_power` and `swap` given here must then be ones that
+        no vehicle beats at any site, as `fleet.envelope` makes them. Bounds rest on those; `at` gives the true ones.
+    most_sorties
+        A limit on the sorties of all vehicles together. Only bounds heed it.
+    prefer
+        What decides between schedules of equal reward. With None, the search stops once the reward is proved.
     names, units
         A name for each node, and the units of time and energy, such as `("s", "Wh")`. Only messages use them.
 
@@ -112,6 +125,9 @@ class Problem:
         since_visit: ArrayLike | None = None,
         serves: ArrayLike | None = None,
         relaxed: "Problem | None" = None,
+        fleet: Fleet | None = None,
+        most_sorties: int | None = None,
+        prefer: Preference | None = None,
         names: Sequence[str] | None = None,
         units: tuple[str, str] | None = None,
     ) -> None:
@@ -125,7 +141,9 @@ class Problem:
         self.hold_step = _number("hold_step", hold_step)
         self.slot = None if slot is None else _number("slot", slot)
         self.vehicles = _whole("vehicles", vehicles, 1, MAX_VEHICLES)
-        self.sorties = _whole("sorties", sorties, 1, MAX_SORTIES // self.vehicles)
+        self.sorties = _whole("sorties", sorties, 1, MAX_SORTIES // (1 if fleet or most_sorties else self.vehicles))
+        self.fleet, self.most_sorties, self.prefer = fleet, most_sorties, prefer
+        self._views: dict[tuple[int, int, bool], Problem] = {}
         self.available_from = _per_vehicle("available_from", available_from, self.vehicles)
         self.return_margin = _per_vehicle("return_margin", return_margin, self.vehicles)
         self.end = _whole("end", end, 0, size - 1)
@@ -206,6 +224,46 @@ class Problem:
         """The reward for starting downloads from the sensor of `node` at exactly `times`."""
         return self.objective(int(self.serves[node]), tuple(sorted(map(float, times)))) if len(times) else 0.0
 
+    def at(self, vehicle: int, site: int = 0, first: bool = False) -> "Problem":
+        """The problem as one vehicle meets it on a sortie from `site`, which may be its `first`.
+
+        It has that sortie's legs, `hover_power` and `energy_budget`, and that vehicle's `sorties` and `swap`. With a
+        fleet it is only for reading these: its matrices can be indexed, and no more.
+        """
+        if self.fleet is None:
+            return self
+        if (key := (vehicle, site, first)) not in self._views:
+            member, view = self.fleet.members[vehicle], copy.copy(self)
+            view.travel_time, view.travel_energy = cast(tuple[Floats, Floats], self.fleet.legs(vehicle, site))
+            view.hover_power, view.swap = self.fleet.hover_powers[member.kind], member.swap
+            view.energy_budget *= member.first_battery if first else member.battery
+            view.sorties, view._views = max(0, self.sorties - member.fewer_sorties), {}
+            self._views[key] = view
+        return self._views[key]
+
+    def sites_of(self, vehicle: int) -> list[int]:
+        """The sites from which a vehicle can launch."""
+        return self.fleet.sites_of(vehicle) if self.fleet else [0]
+
+    def move_time(self, vehicle: int, previous: int | None, site: int) -> float:
+        """How long a vehicle takes to `site` from that of its `previous` sortie, which is None before its first."""
+        origin = self.fleet.members[vehicle].site if self.fleet and previous is None else previous
+        return 0.0 if self.fleet is None or origin is None else float(self.fleet.move_time[origin, site])
+
+    def quickest_site(self, vehicle: int, route: Sequence[int], previous: int | None = None, last: int = 0) -> int:
+        """The site from which a vehicle is soonest done with `route`, to the node `last`, the move there included."""
+
+        def duration(site: int) -> float:
+            legs = self.at(vehicle, site).travel_time[[0, *route], [*route, last]]
+            return self.move_time(vehicle, previous, site) + float(legs.sum())
+
+        return min(self.sites_of(vehicle), key=duration, default=0) if self.fleet else 0
+
+    @property
+    def sortie_count(self) -> int:
+        """The most sorties of all vehicles together."""
+        return min(sum(self.at(vehicle).sorties for vehicle in range(self.vehicles)), self.most_sorties or MAX_SORTIES)
+
     def available_until(self, vehicle: int) -> float:
         """The latest landing of one vehicle."""
         return self.deadline - float(self.return_margin[vehicle])
@@ -225,7 +283,7 @@ class Problem:
 
     def replace(self, **changes: object) -> "Problem":
         """A copy with some arguments changed. The matrices are shared, not copied."""
-        derived = ("size", "sensors", "objective", "resolution")
+        derived = ("size", "sensors", "objective", "resolution", "_views")
         return Problem(**{name: held for name, held in vars(self).items() if name not in derived} | changes)
 
     def on_legs(self, time: Floats, energy: Floats | None, **changes: object) -> "Problem":
@@ -241,7 +299,8 @@ class Problem:
         """
         if self.relaxed is not None:
             return self.relaxed.for_bound()
-        problem = self._by_sensor()
+        plain = self.replace(fleet=None, most_sorties=max(1, self.sortie_count)) if self.fleet else self
+        problem = plain._by_sensor()
         if not problem.collected.any():
             return problem
         with np.errstate(invalid="ignore"):  # inf / inf, for a buffer that never refills and no deadline

@@ -141,7 +141,7 @@ class Reach:
     @property
     def sortie_count(self) -> int:
         """The most sorties of the whole fleet."""
-        return self.problem.vehicles * self.problem.sorties
+        return self.problem.sortie_count
 
     def legs(self) -> tuple[Floats, Floats, Flags]:
         """The time and energy of each step between `nodes`, and whether any plan could take it.

@@ -24,6 +24,7 @@ class _Flown(NamedTuple):
     arrivals: list[float]
     starts: list[float]
     departures: list[float]
+    site: int = 0
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Schedule:
     `routes` hold node numbers without the ends, and `starts` when each download starts. `vehicles` count from 0.
     `upper_bound`, `optimal` and `bound_note` are what a `Certificate` says. `stopped_by` is why the solver stopped.
     Where a problem has a `relaxed` one, `restricted_bound` may be a lower figure that covers only the problem itself.
-    `graph` is the size of the last G' that the solver built.
+    `graph` is the size of the last G' that the solver built. `sites` are the launch sites, from 0. No schedule that
+    earns this reward has fewer sorties than `least_sorties`.
     """
 
     routes: list[list[int]]
@@ -51,6 +53,8 @@ class Schedule:
     bound_note: str = field(default="", repr=False)
     restricted_bound: float | None = field(default=None, repr=False, kw_only=True)
     graph: GraphCounts | None = field(default=None, repr=False, compare=False, kw_only=True)
+    sites: list[int] = field(default_factory=list, repr=False, kw_only=True)
+    least_sorties: int | None = field(default=None, repr=False, compare=False, kw_only=True)
     stopped_by: str = field(default="", repr=False, compare=False)
     trace: list[TraceStep] = field(default_factory=list, repr=False, compare=False)
 
@@ -61,12 +65,14 @@ class Schedule:
         routes: Sequence[Sequence[int]],
         starts: Sequence[Sequence[float]] | None = None,
         vehicles: Sequence[int] | None = None,
+        sites: Sequence[int] | None = None,
     ) -> "Schedule":
         """Time and score `routes`. The result may break limits: see `faults`.
 
         Each download starts as early as it can, but not before its entry in `starts`. A sortie waits on the ground
         for its first download, and for as much longer as its battery needs. `vehicles` says who flies each route, each
         in the order given; by default they take turns. An empty route is dropped unless it takes a vehicle to `end`.
+        Without `sites`, each sortie takes its quickest.
         """
         owners = [k % problem.vehicles for k in range(len(routes))] if vehicles is None else list(map(int, vehicles))
         flights = []
@@ -75,12 +81,15 @@ class Schedule:
             ferries = problem.end != 0 and any(len(routes[k]) for k in own)
             own = [k for k in own if len(routes[k]) or (ferries and k == own[-1])]
             ready = float(problem.available_from[vehicle]) if 0 <= vehicle < problem.vehicles else 0.0
+            previous: int | None = None
             for k in own:
-                route = list(map(int, routes[k]))
+                route, last = list(map(int, routes[k])), problem.end if k == own[-1] else 0
                 wanted = [0.0] * len(route) if starts is None else list(map(float, starts[k]))
-                flown = _delay_launch_for_energy(problem, route, wanted, ready, problem.end if k == own[-1] else 0)
+                site = int(sites[k]) if sites else problem.quickest_site(vehicle, route, previous, last)
+                legs, ready = problem.at(vehicle, site, k == own[0]), ready + problem.move_time(vehicle, previous, site)
+                flown = _delay_launch_for_energy(legs, route, wanted, ready, last)._replace(site=site)
                 flights.append((flown, vehicle, route))
-                ready = flown.landing + problem.swap
+                ready, previous = flown.landing + legs.swap, site
         flights.sort(key=lambda flight: flight[0].launch)
         kept, times = [route for _, _, route in flights], [flown.starts for flown, _, _ in flights]
         visits = _visit_times(problem, kept, times).items()
@@ -94,6 +103,7 @@ class Schedule:
             energies=[flown.energy for flown, _, _ in flights],
             arrivals=[flown.arrivals for flown, _, _ in flights],
             departures=[flown.departures for flown, _, _ in flights],
+            sites=[flown.site for flown, _, _ in flights],
         )
 
     def certified(self, problem: Problem, bound: float | None, caveat: str = "") -> "Schedule":
@@ -117,9 +127,16 @@ class Schedule:
 
     def retimed(self, problem: Problem, starts: Sequence[Sequence[float]] | None) -> "Schedule":
         """The same routes and the same report of the solver's run, timed from `starts` as in `of`, and uncertified."""
-        report = ("multipliers", "restricted_bound", "graph", "stopped_by", "trace")
-        timed = Schedule.of(problem, self.routes, starts, self.vehicles or None)
+        report = ("multipliers", "restricted_bound", "graph", "least_sorties", "stopped_by", "trace")
+        timed = Schedule.of(problem, self.routes, starts, self.vehicles or None, self.sites)
         return replace(timed, **{name: getattr(self, name) for name in report})
+
+    def flown_on(self, problem: Problem, sortie: int) -> Problem:
+        """The problem as one sortie meets it: see `Problem.at`."""
+        if problem.fleet is None:
+            return problem
+        vehicle = self.vehicles[sortie]
+        return problem.at(vehicle, self.sites[sortie], vehicle not in self.vehicles[:sortie])
 
     def landing_node(self, problem: Problem, sortie: int) -> int:
         """Where a sortie lands: at `end` if it is its vehicle's last, and otherwise at the base."""
@@ -132,12 +149,15 @@ class Schedule:
     def waited_for(self, problem: Problem) -> list[list[float]]:
         """`starts`, with 0 for each that is as early as it can be. Under a reward function, any start may matter."""
         wanted, ready = [], problem.available_from.tolist()
-        for k, (route, vehicle) in enumerate(zip(self.routes, self.vehicles, strict=True)):
-            arrivals = [ready[vehicle] + problem.travel_time[0, node] for node in route[:1]] + self.arrivals[k][1:]
+        previous: dict[int, int] = {}
+        for k, (route, vehicle, site) in enumerate(zip(self.routes, self.vehicles, self.sites, strict=True)):
+            legs, launch = self.flown_on(problem, k), ready[vehicle]
+            launch += problem.move_time(vehicle, previous.get(vehicle), site)
+            arrivals = [launch + legs.travel_time[0, node] for node in route[:1]] + self.arrivals[k][1:]
             soonest = np.maximum(arrivals, problem.opens[route]) if problem.reward is None else np.zeros(len(route))
             pairs = zip(self.starts[k], soonest.tolist(), strict=True)
             wanted.append([start if start < math.inf and exceeds(start, least) else 0.0 for start, least in pairs])
-            ready[vehicle] = self.landings[k] + problem.swap
+            ready[vehicle], previous[vehicle] = self.landings[k] + legs.swap, site
         return wanted
 
     def new_sensors(self, problem: Problem) -> int:
@@ -148,13 +168,14 @@ class Schedule:
         """Every constraint of `problem` that this schedule breaks."""
         found = []
         for number, (route, vehicle) in enumerate(zip(self.routes, self.vehicles, strict=True)):
-            if not 0 <= vehicle < problem.vehicles or self.vehicles.count(vehicle) > problem.sorties:
+            legs = self.flown_on(problem, number)
+            if not 0 <= vehicle < problem.vehicles or self.vehicles.count(vehicle) > legs.sorties:
                 found.append(f"sortie {number + 1} has no vehicle or no battery")
             elif not math.isfinite(self.landings[number] + self.energies[number]):
                 found.append(f"sortie {number + 1} uses a leg that does not exist")
             elif exceeds(self.landings[number], problem.available_until(vehicle)):
                 found.append(f"sortie {number + 1} lands late")
-            if exceeds(self.energies[number], problem.energy_budget):
+            if exceeds(self.energies[number], legs.energy_budget):
                 found.append(f"sortie {number + 1} uses too much energy")
             for node, start in zip(route, self.starts[number], strict=True):
                 if node <= 0 or node == problem.end:

@@ -1,9 +1,12 @@
 """Run a solver on a problem, and check what it returns."""
 
+from dataclasses import replace
+
 from uavplan import plugins
 from uavplan.errors import InfeasibleError, InputError
 from uavplan.progress import OnProgress, silent
 from uavplan.routing import diagnose
+from uavplan.routing.bound.sorties import least_sorties
 from uavplan.routing.certificate import Certificate
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
@@ -44,7 +47,8 @@ def solve(
     diagnose.refuse_if_impossible(problem)
     name = solver if isinstance(solver, str) else getattr(solver, "__name__", "given")
     # A solver of another package sees only the problem's own legs, so its claims do not cover `relaxed`.
-    covers_all = problem.relaxed is None or str(getattr(run, "__module__", "")).startswith(f"{__package__}.")
+    is_ours = str(getattr(run, "__module__", "")).startswith(f"{__package__}.")
+    covers_all = is_ours or (problem.relaxed is None and problem.fleet is None)
     try:
         schedule = _checked(problem, run(problem, options), name, covers_all)
         if not schedule.faults(problem):
@@ -62,6 +66,8 @@ def _checked(problem: Problem, found: object, name: str, covers_all: bool) -> Sc
     """`found`, timed and scored again from its routes. It may still break `required` or `min_sensors`."""
 
     def refusal(fault: str) -> InputError:
+        if problem.fleet:
+            fault += ". It may know nothing of several launch sites or unlike vehicles"
         return InputError(f'The solver "{name}" returned a wrong answer: {fault}. Use another, and tell its authors.')
 
     if not isinstance(found, Schedule):
@@ -79,5 +85,7 @@ def _checked(problem: Problem, found: object, name: str, covers_all: bool) -> Sc
         raise refusal(f"its bound, {bound:g}, is below its reward, {flown.reward:g}")
     if bound is None and found.optimal:
         bound = flown.reward
+    if problem.prefer and flown.least_sorties is None and flown.routes:
+        flown = replace(flown, least_sorties=least_sorties(problem, flown.reward))
     caveats = [found.bound_note, "" if covers_all or bound is None else _ONLY_THESE_LEGS]
     return flown.certified(problem, bound, " ".join(filter(None, caveats)))

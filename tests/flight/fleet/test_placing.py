@@ -6,7 +6,7 @@ import os
 import pytest
 import shapely
 from flight.fleets import least_gap_m, random_fleet
-from flight.scenes import DOWN_S, UP_S, mission, place, planned, reasons, site, write_terrain, zone
+from flight.scenes import DOWN_S, UP_S, day, mission, place, planned, reasons, write_terrain, zone
 
 import uavplan
 from uavplan.flight.build_plan import build_plan
@@ -122,7 +122,7 @@ def test_sorties_that_only_go_to_the_landing_site_are_named_and_kept_apart():
 
 
 def test_bounds_that_rest_on_the_problems_turns_at_the_pad_are_dropped_once_beaten():
-    made = site(mission([(1000, 0), (-1000, 0)], each={"half_life_s": 600}, vehicle=TWO))
+    made = day(mission([(1000, 0), (-1000, 0)], each={"half_life_s": 600}, vehicle=TWO))
     solved = Schedule.of(made.problem, [[1], [2]])
     plan = build_plan(made, dataclasses.replace(solved, upper_bound=2, restricted_bound=solved.reward))
     assert (plan.reward > solved.reward, plan.upper_bound, plan.restricted_bound) == (True, 2, None)

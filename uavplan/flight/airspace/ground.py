@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from uavplan.arrays import Flags, Floats, Indices
+from uavplan.errors import InputError
 from uavplan.flight.airspace.sight import sight_heights
 from uavplan.flight.vehicle.aircraft import Polylines
 from uavplan.geo.plane import Plane, Points, spans, vertices
@@ -72,6 +73,8 @@ class TerrainGrid:
         self.notes, self.credit = terrain.notes, terrain.credit
         rows, columns = terrain.grid.cells(*plane.lon_lat(np.array([0, 1, 1j])))
         self.base_elevation_m = float(smooth_height(terrain.heights, rows, columns)[0])
+        if math.isnan(self.base_elevation_m + cell_height(terrain.heights, rows, columns)[0]):
+            raise InputError("The terrain has no height at the base. Move the base, or give a file that covers it.")
         cells_per_m = [math.hypot(at[1] - at[0], at[2] - at[0]) for at in (rows, columns)]
         west, south, east, north = window.bounds
         wanted_m = min(0.5 / max(cells_per_m), (flight.ceiling_m - flight.clearance_m) / 8)

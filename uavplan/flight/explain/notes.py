@@ -45,11 +45,11 @@ def timing(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str]:
     launches = []
     for number, sortie in enumerate(sorties, 1):
         waits = sortie.launch_s > ready_s.get(sortie.vehicle, mission.elapsed) + 1
-        shares_the_air = mission.vehicle.count > 1 and number > 1
+        shares_the_air = len(mission.fleet) > 1 and number > 1
         if waits or shares_the_air or any(visit.sensor in timed for visit in sortie.visits):
             when = clock(sortie.launch_s, mission.start) if mission.start else in_words(sortie.launch_s)
             launches.append(f"sortie {number} at {when}")
-        ready_s[sortie.vehicle] = sortie.land_s + mission.vehicle.swap
+        ready_s[sortie.vehicle] = sortie.land_s + mission.fleet[sortie.vehicle - 1].swap
     if launches:
         counted = "" if mission.start else ", counted from the start of the mission"
         rest = " The table of sorties has them all." * (len(launches) > MOST_NAMED)

@@ -4,11 +4,11 @@ For the sensors that are `unsure`, that holds only on the legs and hover points 
 """
 
 from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
-from uavplan.errors import InfeasibleError
+from uavplan.errors import InfeasibleError, InputError
 from uavplan.geo.plane import Plane
 from uavplan.model.mission import Mission
 from uavplan.model.sensor import Sensor
@@ -61,6 +61,20 @@ def why_nothing_fits(mission: Mission, reasons: Mapping[str, str]) -> str:
     return f"No sensor can be visited. The nearest is {_nearest(mission, reasons)}"
 
 
+def no_usable_base(mission: Mission, refused: Sequence[tuple[int, Exception]]) -> Exception:
+    """The error for a mission whose launch sites were all `refused`, each with its number from 0 and its error."""
+    if not mission.more_bases:
+        return refused[0][1]
+    lines = [f"{mission.base_name(base + 1)}: {error}" for base, error in sorted(dict(refused).items())]
+    return InputError("\n  ".join(["No launch site can be used:", *shortened(lines, MOST_NAMED)]))
+
+
+def unused_bases(mission: Mission, refused: Sequence[tuple[int, Exception]]) -> list[str]:
+    """Notes on the launch sites that were `refused`, where others were not."""
+    lines = [f"{mission.base_name(base + 1)} is not used. {error}" for base, error in sorted(dict(refused).items())]
+    return list(shortened(lines, MOST_NAMED, "So it is with {} more launch sites."))
+
+
 def _lost(mission: Mission, reasons: Mapping[str, str]) -> list[Sensor]:
     return [sensor for sensor in mission.sensors if sensor.id in reasons and sensor.id not in mission.collected]
 
@@ -68,9 +82,10 @@ def _lost(mission: Mission, reasons: Mapping[str, str]) -> list[Sensor]:
 def _nearest(mission: Mission, reasons: Mapping[str, str]) -> str:
     """The nearest sensor that is out of reach with its reason, and the commonest reasons if they differ."""
     lost = _lost(mission, reasons)
-    distances = np.abs(Plane(mission.base.lon, mission.base.lat).locate(lost))
-    name = lost[distances.argmin()].id
+    plane = Plane(mission.base.lon, mission.base.lat)
+    distances = np.abs(plane.locate(lost)[:, None] - plane.locate(mission.bases)).min(axis=1)
+    name, whence = lost[distances.argmin()].id, "a launch site" if mission.more_bases else "the base"
     kinds = Counter(reasons[sensor.id].split(":")[0] for sensor in lost)
     commonest = "; ".join(f"{kind} ({count})" for kind, count in kinds.most_common(3))
     others = f" Commonest reasons: {commonest}." * (len(kinds) > 1)
-    return f"{name}, {distances.min():,.0f} m from the base: {reasons[name]}.{others}"
+    return f"{name}, {distances.min():,.0f} m from {whence}: {reasons[name]}.{others}"

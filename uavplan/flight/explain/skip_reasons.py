@@ -50,6 +50,8 @@ def _useful(problem: Problem, node: int) -> int:
 def _reason(problem: Problem, node: int, tried: Insertion) -> tuple[str, list[Limit]]:
     if math.isfinite(tried.start) and problem.worth(node, [min(tried.start, problem.closes[node])]) <= 0:
         return "a visit would earn nothing", []
+    if math.isinf(tried.over_battery) and problem.fleet:
+        return "no room: no battery is left for a sortie from a launch site that reaches it", ["battery"]
     if math.isinf(tried.over_battery):
         return "no leg leads to it from the routes flown", []
     broken: dict[Limit, str] = {}
@@ -79,20 +81,18 @@ def _best_insertions(problem: Problem, schedule: Schedule, nodes: Indices) -> Fl
         np.full((6, len(nodes)), np.inf),
         [problem.service[nodes], problem.opens[nodes], problem.closes[nodes]],
     )
-    for at in positions(problem, schedule):
-        tried = at.insert(
-            _legs(problem, at.origin, nodes), _legs(problem, nodes, at.target), visits, problem.hover_power
-        )
-        violation = np.array([1, 1 / problem.hover_power, 1, 1]) @ np.maximum(tried[1:], 0)
+    for legs, at in positions(problem, schedule):
+        tried = at.insert(_legs(legs, at.origin, nodes), _legs(legs, nodes, at.target), visits, legs.hover_power)
+        violation = np.array([1, 1 / legs.hover_power, 1, 1]) @ np.maximum(tried[1:], 0)
         np.copyto(best, [violation, *tried], where=violation < best[0])
     return best
 
 
 def _legs(problem: Problem, origins: int | Indices, targets: int | Indices) -> Floats:
-    """The seconds and Wh of some legs, as two rows. A leg that was left out counts as its lower bound."""
+    """The seconds and Wh of some legs, as two rows. Without a fleet, a missing leg counts as its lower bound."""
     assert problem.travel_energy is not None
     legs = np.array([problem.travel_time[origins, targets], problem.travel_energy[origins, targets]])
-    if problem.relaxed is None or np.isfinite(legs).all():
+    if problem.relaxed is None or problem.fleet or np.isfinite(legs).all():
         return legs
     least = _legs(problem.relaxed, problem.serves[origins], problem.serves[targets])
     least[1] -= problem.service[targets] * (problem.hover_power - problem.relaxed.hover_power)

@@ -21,10 +21,9 @@ SHORT_SENSOR_TIMES_S = {"closes": 120.0, "opens": 30.0, "half_life": 60.0, "fill
 def slips(mission: Mission) -> list[str]:
     """A warning for each such figure."""
     return [
-        *_battery(mission.vehicle),
+        *(slip for vehicle in mission.vehicles for slip in _battery(vehicle)),
         *_heights(mission),
-        *_speeds(mission.vehicle),
-        *_wind(mission),
+        *(slip for vehicle in mission.vehicles for slip in (*_speeds(vehicle), *_wind(mission, vehicle))),
         *_times(mission),
     ]
 
@@ -68,8 +67,8 @@ def _speeds(vehicle: Vehicle) -> Iterator[str]:
         )
 
 
-def _wind(mission: Mission) -> Iterator[str]:
-    vehicle, wind_mps = mission.vehicle, mission.flight.wind_mps
+def _wind(mission: Mission, vehicle: Vehicle) -> Iterator[str]:
+    wind_mps = mission.flight.wind_mps
     limit_mps = WIND_SHARE * vehicle.max_airspeed_mps
     limit = f"{WIND_SHARE:.0%} of vehicle.max_airspeed_mps, which leaves too little for gusts"
     if vehicle.autopilot == "dji" and limit_mps >= DJI_WIND_LIMIT_MPS:
@@ -88,7 +87,7 @@ def _other_units(speed: float) -> str:
 
 def _times(mission: Mission) -> Iterator[str]:
     vehicle = mission.vehicle
-    if vehicle.sorties > 1 and 0 < vehicle.swap < QUICKEST_SWAP_S:
+    if vehicle.most_sorties > 1 and 0 < vehicle.swap < QUICKEST_SWAP_S:
         yield f"vehicle.swap is {vehicle.swap:g} s, too short to change a battery. {_as_minutes(vehicle.swap)}"
     if mission.deadline is not None and mission.deadline <= SHORT_DEADLINE_S:
         yield f"The deadline is only {mission.deadline:g} s after the launch. {_as_minutes(mission.deadline)}"

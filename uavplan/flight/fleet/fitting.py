@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from uavplan.arrays import Floats, Indices
-from uavplan.flight.fleet.layers import Layers
 from uavplan.flight.fleet.timing import Trip, timed
 from uavplan.flight.fleet.traffic import Traffic
 from uavplan.flight.launches import ground_wait_s
@@ -54,13 +53,13 @@ class Fitter:
     """Fits a sortie that may launch at `ready` through `traffic`. `others` are the visits of all other sorties.
 
     Each second by which it lands after `due` is taken to cost its vehicle's later sorties `price`. A landing before
-    `horizon` is no better than one at it. `effort` counts the work done.
+    `horizon` is no better than one at it. `problem` is as the sortie meets it. `effort` counts the work done.
     """
 
     def __init__(
-        self, layers: Layers, traffic: Traffic, others: Visits, ready: float, due: float, price: float, horizon: float
+        self, problem: Problem, traffic: Traffic, others: Visits, ready: float, due: float, price: float, horizon: float
     ) -> None:
-        self._layers, self._traffic, self._others, self._problem = layers, traffic, others, layers.site.problem
+        self._layers, self._traffic, self._others, self._problem = traffic.layers, traffic, others, problem
         self._ready, self._due, self._price, self._horizon = ready, due, price, horizon
         self.effort = 0.0
 

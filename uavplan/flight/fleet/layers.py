@@ -26,9 +26,10 @@ class Layers:
 
     A leg is a pair of nodes, and that from a node to itself is a hover. `tops` has the highest layer from which each
     node reaches its sensor. `extra[k]` has the seconds and Wh that layer k adds to the take-off and to each landing.
+    Tracks, and the places of the `pads`, are in the frame of the site `origin`.
     """
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, origin: Site) -> None:
         self.site, flight, legs, aircraft = site, site.mission.flight, site.legs, site.aircraft
         self._ground = ground = site.airspace.ground
         if isinstance(ground, TerrainGrid):
@@ -37,8 +38,11 @@ class Layers:
             step_m, room_m = flight.separation_m, flight.ceiling_m - flight.height_m
         lifts_m = math.ceil(step_m) * np.arange(MOST_LAYERS, dtype=float)
         self.lifts_m = lifts_m[lifts_m <= max(room_m, 0)]
-        grounds = legs.pad_grounds_m
-        heights = legs.heights[: len(grounds)] - grounds + self.lifts_m[:, None]
+        pads = site.point_of_node[: site.problem.end + 1]
+        self._frame, self._grounds = origin, (grounds := legs.pad_grounds_m[pads])
+        self.pads = self._framed(legs.points[pads]).round().tolist()
+        self._raised_m = (site.elevation_m or 0.0) - (origin.elevation_m or 0.0)
+        heights = legs.heights[pads] - grounds + self.lifts_m[:, None]
         costs = np.array([[aircraft.takeoff(at[0]), *map(aircraft.landing, at, grounds)] for at in heights])
         self.pad_times_s, self.extra = costs[:, :, 0], costs - costs[0]
         self._overhead = [] if isinstance(ground, TerrainGrid) else self._zones_overhead()
@@ -50,11 +54,11 @@ class Layers:
 
     def track(self, origin: int, target: int, layer: int) -> Floats:
         """Rows of time since leaving, east, north and height along a leg, with any take-off and landing."""
-        problem, grounds = self.site.problem, self.site.legs.pad_grounds_m
-        rows = self._lowest_track(origin, target) + np.array([0, 0, 0, self.lifts_m[layer]])
+        problem, grounds = self.site.problem, self._grounds + self._raised_m
+        rows = self._lowest_track(origin, target) + np.array([0, 0, 0, self.lifts_m[layer] + self._raised_m])
         if origin == 0:
             rows[:, 0] += self.pad_times_s[layer, 0]
-            rows = np.vstack([np.zeros(4), rows])
+            rows = np.vstack([[0, *rows[0, 1:3], grounds[0]], rows])
         end_s = max(rows[-1, 0], problem.travel_time[origin, target] + self.added(origin, target, layer)[0])
         return np.vstack([rows, [end_s, *rows[-1, 1:3], grounds[target] if target <= problem.end else rows[-1, 3]]])
 
@@ -68,10 +72,15 @@ class Layers:
 
     def _track(self, origin: int, target: int) -> Floats:
         points, heights = self._waypoints(origin, target)
-        start = np.array([[0, points[0].real, points[0].imag, heights[0]]])
-        if abs(points[-1] - points[0]) < SAME_PLACE_M:
-            return start
-        return np.vstack([start, leg_states(self.site.aircraft, points, heights)[:, :4]])
+        rows = np.array([[0, points[0].real, points[0].imag, heights[0]]])
+        if abs(points[-1] - points[0]) >= SAME_PLACE_M:
+            rows = np.vstack([rows, leg_states(self.site.aircraft, points, heights)[:, :4]])
+        rows[:, 1:3] = as_pairs(self._framed(rows[:, 1] + 1j * rows[:, 2]))
+        return rows
+
+    def _framed(self, points: Points) -> Points:
+        own, common = self.site.plane, self._frame.plane
+        return points if own is common else common.project(*own.lon_lat(points))
 
     def _top(self, origin: int, target: int) -> int:
         """The highest layer at which a leg stays under the ceiling, and under the zones above it."""

@@ -8,6 +8,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ from uavplan.flight.fleet.layers import Layers
 from uavplan.flight.fleet.timing import Trip
 from uavplan.flight.fleet.traffic import Occupied, Traffic, occupied
 from uavplan.flight.separation import SLIP_S
-from uavplan.flight.site import Site
+from uavplan.flight.site import Day
+from uavplan.limits import MAX_DURATION_S
 from uavplan.routing.schedule import Schedule
 from uavplan.wording import listed
 
@@ -45,40 +47,44 @@ class _Tactics(NamedTuple):
     horizon: float = 0.0
 
 
-def kept_apart(site: Site, solved: Schedule) -> tuple[Schedule, list[float]]:
+def kept_apart(day: Day, solved: Schedule) -> tuple[Schedule, list[float]]:
     """`solved` with its vehicles kept apart and its bound still to be certified, and the lift of each sortie in metres.
 
     Raises `InfeasibleError` if no way was found that keeps the required sensors and `min_sensors`.
     """
-    problem, layers = site.problem, Layers(site)
-    trips = sorted(_Search(layers, solved).run(), key=lambda trip: trip.leaves[0])
+    problem, search = day.problem, _Search(day, solved)
+    trips = sorted(search.run(), key=lambda trip: trip.leaves[0])
     visits = Visits(problem, trips)
     required, lacking = unmet(problem, visits.counts)
     if len(required) or lacking > 0:
-        raise InfeasibleError(_refusal(site, [site.sensor_ids[node] for node in required]))
-    by_first_launch = list(dict.fromkeys(trip.vehicle for trip in trips))
+        raise InfeasibleError(_refusal(day, [day.sensor_ids[node] for node in required]))
+    numbers: dict[int, int] = {}  # vehicles that are alike are numbered in the order of their first launches
+    for vehicle in dict.fromkeys(trip.vehicle for trip in trips):
+        alike = (k for k, allowance in enumerate(day.allowances) if allowance == day.allowances[vehicle])
+        numbers[vehicle] = next(k for k in alike if k not in numbers.values())
     schedule = dataclasses.replace(
         solved,
         routes=[list(trip.route) for trip in trips],
         starts=[list(trip.starts) for trip in trips],
         reward=visits.reward(),
-        vehicles=[by_first_launch.index(trip.vehicle) for trip in trips],
+        vehicles=[numbers[trip.vehicle] for trip in trips],
+        sites=[trip.site for trip in trips],
         launches=[trip.leaves[0] for trip in trips],
         landings=[trip.landing for trip in trips],
         energies=[trip.energy for trip in trips],
         arrivals=[list(trip.arrivals) for trip in trips],
         departures=[list(trip.leaves[1:]) for trip in trips],
     )
-    return schedule, [float(layers.lifts_m[trip.layer]) for trip in trips]
+    return schedule, [float(search.layers(trip).lifts_m[trip.layer]) for trip in trips]
 
 
-def _refusal(site: Site, required: list[str]) -> str:
-    mission = site.mission
+def _refusal(day: Day, required: list[str]) -> str:
+    mission = day.mission
     goal, fewer = f"collect {mission.min_sensors} sensors", "lower min_sensors"
     if required:
         goal, fewer = f"visit every required sensor: {listed(required)} did not fit", "require fewer sensors"
     remedies = ["allow a later deadline"] * (mission.deadline is not None)
-    remedies += ["widen the windows"] * bool(np.isfinite(site.problem.closes).any())
+    remedies += ["widen the windows"] * bool(np.isfinite(day.problem.closes).any())
     remedies += ["raise flight.ceiling_m for more layers", "lower flight.separation_m"]
     return (
         f"No way was found to keep the vehicles {mission.flight.separation_m:g} m apart, also if one is {SLIP_S:g} s "
@@ -87,22 +93,33 @@ def _refusal(site: Site, required: list[str]) -> str:
 
 
 class _Search:
-    def __init__(self, layers: Layers, solved: Schedule) -> None:
-        self._layers, self._problem, self._effort = layers, layers.site.problem, 0.0
+    def __init__(self, day: Day, solved: Schedule) -> None:
+        self._day, self._problem, self._effort = day, day.problem, 0.0
+        self._layers: dict[tuple[int, int], Layers] = {}
         problem, self._occupied = self._problem, cache(self._occupied_by)
         self._solved = [
             Trip(
-                *(solved.vehicles[k], solved.landing_node(problem, k), tuple(solved.routes[k]), tuple(wanted), 0),
+                *(solved.vehicles[k], solved.sites[k], solved.landing_node(problem, k)),
+                *(tuple(solved.routes[k]), tuple(wanted), 0),
                 *((solved.launches[k], *solved.departures[k]), tuple(solved.arrivals[k]), tuple(solved.starts[k])),
                 *(solved.landings[k], solved.energies[k]),
             )
             for k, wanted in enumerate(solved.waited_for(problem))
         ]
         self._refills = bool(problem.max_visits.max() > 1 or problem.collected.any())
+        # Where energy is preferred, no landing is late enough to be worth a higher layer.
+        self._horizon = float(MAX_DURATION_S) if problem.prefer == "least_energy" else 0.0
+
+    def layers(self, trip: Trip) -> Layers:
+        """Those of the trip's site."""
+        day = self._day
+        if (key := (day.allowances[trip.vehicle].kind, trip.site)) not in self._layers:
+            self._layers[key] = Layers(day.site(trip.vehicle, trip.site), next(iter(day.sites.values())))
+        return self._layers[key]
 
     def run(self) -> list[Trip]:
         """The best trips found. They may lack sensors that the mission needs."""
-        best = self._placed([], self._solved, _Tactics())
+        best = self._placed([], self._solved, _Tactics(horizon=self._horizon))
         score, goal = self._score(best), self._score(self._solved)
         generator, idle = np.random.default_rng(0), 0
         while score < goal:
@@ -112,6 +129,7 @@ class _Search:
             tactics = _Tactics(fills=True, delay_price=generator.choice(DELAY_PRICES))
             if score[:2] >= goal[:2]:
                 tactics = _Tactics(horizon=generator.choice([0.0, -score[2]]))
+            tactics = tactics._replace(horizon=max(tactics.horizon, self._horizon))
             tried = self._placed(*self._taken_out(best, generator, tactics.fills), tactics)
             idle += 1
             if (tried_score := self._score(tried)) >= score:
@@ -121,7 +139,7 @@ class _Search:
     def _score(self, trips: list[Trip]) -> tuple[float, ...]:
         visits = Visits(self._problem, trips)
         required, lacking = unmet(self._problem, visits.counts)
-        last = max((trip.landing for trip in trips), default=0.0)
+        last = max([self._horizon, *(trip.landing for trip in trips)])
         return preference(len(required) + max(lacking, 0), visits.reward(), last, sum(trip.layer for trip in trips))
 
     def _taken_out(
@@ -138,8 +156,10 @@ class _Search:
             own = [trip for trip in source if trip.vehicle == vehicle]
             own = [self._ruined(trip, generator) for trip in own] if fills else own
             own = [self._without_surplus(trip, counts) for trip in own]
-            if fills and len(own) < problem.sorties and not (own and problem.end):
-                own.append(self._empty(vehicle, problem.end, own[-1].landing + problem.swap if own else 0.0))
+            if fills and len(own) < problem.at(vehicle).sorties and not (own and problem.end):
+                sites = [own[-1].site] if own else problem.sites_of(vehicle)
+                spare = Trip(vehicle, int(generator.choice(sites)) if len(sites) > 1 else sites[0], problem.end, (), ())
+                own.append(self._empty(spare, self._ready(spare, own)))
             pending += own
         if generator.random() < 0.5:
             pending.sort(key=lambda trip: trip.leaves[0])
@@ -148,15 +168,21 @@ class _Search:
     def _ruined(self, trip: Trip, generator: np.random.Generator) -> Trip:
         """By chance, `trip` with no stop over a pad, and without a few successive visits, to make room for others."""
         if generator.random() < 0.5:
-            trip = trip.using(self._problem, self._layers.off_the_pads)
+            trip = trip.using(self._problem.at(trip.vehicle, trip.site), self.layers(trip).off_the_pads)
         if trip.route and generator.random() < 0.5:
             trip = trip.spliced(int(generator.integers(len(trip.route))), 1 + int(generator.integers(MOST_RUINED)))
         return trip
 
-    def _empty(self, vehicle: int, pad: int, ready: float) -> Trip:
-        """A trip without visits, timed as if there were no traffic."""
-        time_s, energy_wh = self._problem.travel_time[0, pad], self._problem.leg_energy(0, pad)
-        return Trip(vehicle, pad, (), (), leaves=(ready,), landing=ready + time_s, energy=energy_wh)
+    def _empty(self, trip: Trip, ready: float) -> Trip:
+        """`trip` without visits, timed as if there were no traffic."""
+        legs = self._problem.at(trip.vehicle, trip.site)
+        time_s, energy_wh = legs.travel_time[0, trip.pad], legs.leg_energy(0, trip.pad)
+        return Trip(*trip[:3], (), (), leaves=(ready,), landing=ready + time_s, energy=energy_wh)
+
+    def _ready(self, trip: Trip, earlier: list[Trip]) -> float:
+        """When `trip` can launch, after the `earlier` trips of its vehicle."""
+        move_s = self._problem.move_time(trip.vehicle, earlier[-1].site if earlier else None, trip.site)
+        return move_s + (earlier[-1].landing + self._problem.at(trip.vehicle).swap if earlier else 0.0)
 
     def _without_surplus(self, trip: Trip, counts: Indices) -> Trip:
         """`trip` without the visits that would pass `max_visits`. The others are added to `counts`."""
@@ -174,17 +200,17 @@ class _Search:
             goal = pending.pop(0)
             own = [trip for trip in placed if trip.vehicle == goal.vehicle]
             later = [trip for trip in pending if trip.vehicle == goal.vehicle]
-            ready = own[-1].landing + problem.swap if own else 0.0
+            ready, legs = self._ready(goal, own), problem.at(goal.vehicle, goal.site, first=not own)
             others = [trip for trip in placed if trip.vehicle != goal.vehicle and trip.landing + 2 * SLIP_S > ready]
-            traffic = Traffic(self._layers, list(map(self._occupied, others)))
+            traffic = Traffic(self.layers(goal), list(map(self._occupied, others)))
             visits = Visits(problem, placed + pending)
-            due, price = self._due(later)
+            due, price = self._due(goal, later)
             if tactics.delay_price and goal.route:
                 due, price = goal.landing, tactics.delay_price * self._rate([goal])
-            fitter = Fitter(self._layers, traffic, visits, ready, due, price, 0.0 if later else tactics.horizon)
+            fitter = Fitter(legs, traffic, visits, ready, due, price, self._horizon if later else tactics.horizon)
             trip = fitter.best(list(self._ways(goal)), goal)
-            if tactics.fills:
-                fuller = fitter.filled(trip or self._empty(goal.vehicle, goal.pad, ready))
+            if tactics.fills and math.isfinite((start := trip or self._empty(goal, ready)).landing):
+                fuller = fitter.filled(start)
                 trip = fuller if fuller.route else trip
             if trip and (trip.route or own):
                 placed.append(fitter.waiting_on_the_ground(trip))
@@ -202,13 +228,14 @@ class _Search:
         if len(trip.route) > 1 and not any(trip.wanted):
             yield trip._replace(route=trip.route[::-1])
 
-    def _due(self, later: list[Trip]) -> tuple[float, float]:
-        """The last landing that leaves time for a vehicle's `later` trips, and what they earn in a second."""
+    def _due(self, goal: Trip, later: list[Trip]) -> tuple[float, float]:
+        """The last landing of `goal` that leaves time for its vehicle's `later` trips, and their `_rate`."""
         problem, due, later = self._problem, self._problem.deadline, [trip for trip in later if trip.route or trip.pad]
-        for trip in reversed(later):
+        later = [trip for trip in later if math.isfinite(trip.landing)]
+        for before, trip in reversed(list(pairwise([goal, *later]))):
             limits = [*problem.closes[list(trip.route)].tolist(), due]
             slack_s = min(np.subtract(limits, [*trip.starts, trip.landing]))
-            due = trip.leaves[0] + slack_s - problem.swap
+            due = trip.leaves[0] + slack_s - self._ready(trip, [before._replace(landing=0.0)])
         return (due, self._rate(later)) if later else (math.inf, 0.0)
 
     def _rate(self, trips: list[Trip]) -> float:
@@ -216,4 +243,4 @@ class _Search:
         return Visits(self._problem, trips).reward() / sum(trip.landing - trip.leaves[0] for trip in trips)
 
     def _occupied_by(self, trip: Trip) -> Occupied:
-        return occupied(self._layers, trip.legs, trip.leaves, trip.layer)
+        return occupied(self.layers(trip), trip.legs, trip.leaves, trip.layer)

@@ -16,12 +16,13 @@ TOUCHING_S = 1e-4  # a time this near to the end of a barred interval is outside
 
 
 class Trip(NamedTuple):
-    """A sortie on the problem's clock. It lands at the node `pad`, and starts no download before its time in `wanted`.
+    """A sortie from `site` to the node `pad`, on the problem's clock. No download starts before its time in `wanted`.
 
     The fields from `leaves` on are its timing. `leaves` has the launch, and then the departure from each stop.
     """
 
     vehicle: int
+    site: int
     pad: int
     route: tuple[int, ...]
     wanted: tuple[float, ...]
@@ -95,7 +96,7 @@ def timed(layers: Layers, traffic: Traffic, trip: Trip, ready: float) -> Trip | 
         k += 1
     energy = costs[:, 1].sum() + problem.hover_power * (sum(leaves[1:]) - sum(arrivals))
     starts = tuple(map(max, arrivals, opens))
-    return Trip(*trip[:5], tuple(leaves), tuple(arrivals), starts, leaves[-1] + times[-1], float(energy))
+    return Trip(*trip[:6], tuple(leaves), tuple(arrivals), starts, leaves[-1] + times[-1], float(energy))
 
 
 def _first_free(barred: Intervals, origin: float, least: float) -> float:

@@ -24,7 +24,7 @@ class PadUse(NamedTuple):
 
     from_s: float
     to_s: float
-    pad: int
+    pad: complex
     lands: bool
 
 
@@ -50,7 +50,7 @@ class Traffic:
     """The sorties of other vehicles, which one more must keep clear of. `clear_layer` is the highest worth trying."""
 
     def __init__(self, layers: Layers, others: Sequence[Occupied]) -> None:
-        self._layers, mission = layers, layers.site.mission
+        self.layers, mission = layers, layers.site.mission
         # Level layers are exactly the separation apart, and that must pass.
         self._least_m = mission.flight.separation_m + (SPARE_OVER_TERRAIN_M if mission.terrain else -1e-6)
         self._segments = np.concatenate([np.empty((0, 2, 4)), *(other.segments for other in others)])
@@ -75,7 +75,7 @@ class Traffic:
 
     def _barred_by_tracks(self, legs: list[Leg], layer: int) -> tuple[Indices, Intervals]:
         """Intervals that may overlap, each with the place of its leg among `legs`."""
-        tracks = [_segments(self._layers.track(*leg, layer)) for leg in legs]
+        tracks = [_segments(self.layers.track(*leg, layer)) for leg in legs]
         own, owners = np.concatenate(tracks), np.repeat(np.arange(len(legs)), list(map(len, tracks)))
         one, other = self._tree.query(_boxes(own, self._least_m))
         (low, high), (other_low, other_high) = np.sort(own[one, :, 3]).T, self._heights[other].T
@@ -91,7 +91,7 @@ class Traffic:
         """A take-off and a landing go in opposite directions, so the slip is left between them."""
         return [
             (other.from_s - use.to_s - gap_s, other.to_s - use.from_s + gap_s)
-            for use in _pad_uses(self._layers, leg, layer, 0.0)
+            for use in _pad_uses(self.layers, leg, layer, 0.0)
             for other in self._uses
             if other.pad == use.pad
             for gap_s in [SLIP_S * (other.lands != use.lands)]
@@ -144,11 +144,11 @@ def _pad_uses(layers: Layers, leg: Leg, layer: int, leaves_s: float) -> list[Pad
     low_m = min(site.mission.flight.separation_m, site.mission.flight.height_m)
     if origin == 0:
         lasts_s = max(layers.pad_times_s[layer, 0], SLIP_S + site.aircraft.takeoff(low_m)[0])
-        uses.append(PadUse(leaves_s, leaves_s + lasts_s, 0, False))
+        uses.append(PadUse(leaves_s, leaves_s + lasts_s, layers.pads[0], False))
     if target <= site.problem.end:
         lasts_s = max(layers.pad_times_s[layer, 1 + target], SLIP_S + site.aircraft.landing(low_m)[0])
         lands_s = leaves_s + site.problem.travel_time[leg] + layers.added(origin, target, layer)[0]
-        uses.append(PadUse(lands_s - lasts_s, lands_s, target, True))
+        uses.append(PadUse(lands_s - lasts_s, lands_s, layers.pads[target], True))
     return uses
 
 

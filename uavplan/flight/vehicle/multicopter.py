@@ -38,7 +38,7 @@ class Multicopter(Aircraft):
         self._power = PowerCurve(vehicle)
         # A steady breeze would make hovering cheaper, but gusts take that back.
         self.hover_w = max(vehicle.hover_w, float(self._power.watts(self._wind_mps)))
-        self.usable_wh = vehicle.battery_wh * (1 - vehicle.reserve)
+        self.usable_wh = vehicle.usable_wh()
         airspeeds = np.linspace(0, vehicle.max_airspeed_mps, POWER_CURVE_SAMPLES)
         self._endurance_mps = float(airspeeds[self._power.watts(airspeeds).argmin()])
         self.least_w = float(self._power.watts(self._endurance_mps))

@@ -63,7 +63,8 @@ def with_overrides(mission: Mission, overrides: Mapping[str, object]) -> Mission
     if fixed := [key for key in values if key.startswith("sensors.") and key.split(".")[1] in READING_KEYS]:
         raise InputError(f"{fixed[0]} cannot be changed once the sensors are read. Plan again from the mission file.")
     keys = mission.to_keys()
-    state = {key: keys.pop(key) for key in ("elapsed", "collected")}
+    state = {key: keys.pop(key) for key in ("elapsed", "collected", "crews")}
+    state |= {"more_bases": keys.pop("bases")[1:], "more_vehicles": keys.pop("vehicles")[1:]}
     del keys["sensors"]["pinned"], keys["sensors"]["elevation_column"], keys["typed_paths"]
     if values.get("vehicle.preset", mission.vehicle.preset) != mission.vehicle.preset:
         keys["vehicle"] = _own_vehicle_keys(mission.vehicle, values)

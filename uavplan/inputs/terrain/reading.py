@@ -8,7 +8,6 @@ import shapely
 
 from uavplan.arrays import Floats
 from uavplan.errors import InputError
-from uavplan.geo.globe import GEOD
 from uavplan.geo.plane import Plane, as_pairs, vertices
 from uavplan.inputs.terrain.mosaic import mosaic
 from uavplan.inputs.terrain.tile import Tile
@@ -73,16 +72,18 @@ def _files(path: Path) -> list[Path]:
 
 def site_outline(mission: Mission) -> tuple[Floats, Floats]:
     """The base, and then a ring around the pads and the sensors in range, with room to fly round obstacles."""
-    base, vehicle, sensors = mission.base, mission.vehicle, mission.site_sensors()
-    places: list[Position | Sensor] = [base, mission.landing or base, *sensors]
+    base, sensors = mission.base, mission.site_sensors()
+    range_m = max(vehicle.range_m for vehicle in mission.vehicles)
+    places: list[Position | Sensor] = [base, mission.landing or base, *mission.more_bases, *sensors]
     lon, lat = np.array([(place.lon, place.lat) for place in places]).T
     # A sensor far out of reach would only make the cells coarser.
     radio_m = max((sensor.radio_range_m or 0 for sensor in sensors), default=0)
-    near = GEOD.inv(np.full_like(lon, lon[0]), np.full_like(lat, lat[0]), lon, lat)[2] <= vehicle.range_m + radio_m
-    near[1] = True  # the landing site, however far
     plane = Plane(base.lon, base.lat)
-    site = shapely.multipoints(as_pairs(plane.project(lon[near], lat[near]))).convex_hull
-    ring = site.buffer(ROOM_FOR_DETOURS_M + min(radio_m, vehicle.range_m))
+    points = plane.project(lon, lat)
+    near = np.abs(points[:, None] - plane.locate(mission.bases)).min(axis=1) <= range_m + radio_m
+    near[1] = True  # the landing site, however far
+    site = shapely.multipoints(as_pairs(points[near])).convex_hull
+    ring = site.buffer(ROOM_FOR_DETOURS_M + min(radio_m, range_m))
     return plane.lon_lat(np.append(0, vertices(ring.segmentize(ring.length / 100))))
 
 

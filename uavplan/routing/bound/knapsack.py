@@ -26,7 +26,7 @@ from uavplan.routing.reach import Reach, Resource
 
 
 class Knapsack:
-    """The programme for one resource: `weights` is a, `copies` is K, `pooled` is K limit, and `budget` the right side.
+    """The programme for one resource: `weights` is a, `copies` K, `pooled` K limit, and `budget` the right side.
 
     Arrays have an entry for each of `Reach.sensors`.
     """
@@ -34,8 +34,8 @@ class Knapsack:
     def __init__(self, reach: Reach, resource: Resource) -> None:
         self._reach, self.resource, self.is_time = reach, resource, resource is reach.time
         self.copies = reach.problem.vehicles if self.is_time else reach.sortie_count
-        self.weights, overhead = resource.least_shares(reach.sensors, reach.revisits)
-        self.pooled, self.budget = self.copies * resource.limit, self.copies * (resource.limit - overhead)
+        self.weights, self.overhead = resource.least_shares(reach.sensors, reach.revisits)
+        self.pooled, self.budget = self.copies * resource.limit, self.copies * (resource.limit - self.overhead)
 
     def solve(self) -> tuple[float, float]:
         """The optimum, which is -inf if the sensors that must be visited do not fit, and the dual of the budget."""

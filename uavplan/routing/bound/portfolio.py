@@ -98,6 +98,10 @@ class Relaxation:
             self._methods.append(StagedBound(reach, start))
         self._running = {method: method.run() for method in self._methods}
 
+    def aim_below(self, reward: float) -> None:
+        """Work only until the bound is below `reward`, as if a plan that earns a little less were known."""
+        self._incumbent = reward - (self._unit or 1e-6 * abs(reward))
+
     def step(self, best: Schedule | None, should_stop: Callable[[], bool]) -> None:
         """Do a few hundredths of a second of work, or less if `should_stop`. `best` is the best feasible plan known."""
         if best is not None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from uavplan.arrays import Floats
 from uavplan.model.trace import Multipliers
 from uavplan.routing.bound import Relaxation
+from uavplan.routing.bound.sorties import SortieBound
 from uavplan.routing.budget import ROUND_S, Budget
 from uavplan.routing.certificate import Certificate
 from uavplan.routing.problem import Problem
@@ -25,6 +26,8 @@ class BoundSnapshot(NamedTuple):
     multipliers: Multipliers
     paths: list[list[int]]
     sensor_prices: Floats
+    settled: bool  # whether the bounds on the reward are final
+    least_sorties: int | None
     finished: bool
 
 
@@ -33,11 +36,13 @@ class BoundWorker:
 
     In a repeatable run each turn begins and is published at a fixed iteration of the search, however long it takes.
     If the bound on `problem.relaxed` is final and leaves a gap, the turns go to a bound on the problem's own legs.
+    After that, for a problem with a `prefer`, they go to a bound on the number of sorties.
     """
 
     def __init__(self, problem: Problem, budget: Budget, threads: int) -> None:
         self._problem = problem
         self._relaxation = self._current = Relaxation(problem)
+        self._sorties: SortieBound | None = None
         self._budget = budget
         self._thread = ThreadPoolExecutor(1, "uavplan-bound") if threads > 1 else None
         self._closing = threading.Event()
@@ -51,7 +56,7 @@ class BoundWorker:
 
     @property
     def _work(self) -> float:
-        return self._relaxation.work + (0.0 if self._current is self._relaxation else self._current.work)
+        return sum(part.work for part in dict.fromkeys((self._relaxation, self._current, self._sorties)) if part)
 
     def collect(self) -> bool:
         """Publish the turn under way, if it is due. Returns whether there is a new snapshot."""
@@ -100,6 +105,10 @@ class BoundWorker:
             certificate = Certificate(best.reward if best else -math.inf, self._relaxation.upper_bound)
             if not (certificate.within() or self.note):
                 self._current = Relaxation(self._problem.replace(relaxed=None))
+        if self._current.finished and self._problem.prefer and best and not self.note:
+            self._sorties = self._sorties or SortieBound(self._problem, best.reward)
+            while self._work < until and not self._sorties.finished and not self._should_stop(began):
+                self._sorties.step(best, lambda: self._should_stop(began))
         self._seconds += self._budget.elapsed - began
         return self._snapshot()
 
@@ -120,4 +129,6 @@ class BoundWorker:
             list(current.paths),
             current.sensor_prices.copy(),
             current.finished,
+            self._sorties.least if self._sorties else None,
+            current.finished and (self._sorties is None or self._sorties.finished),
         )

@@ -27,13 +27,14 @@ COUNT_CAP = 10**30
 class Visit(NamedTuple):
     """One download of a candidate. Vehicle v flies the sorties from `v * problem.sorties` on, in order.
 
-    It waits for `not_before`, if that is above 0. `time` and `energy` are its share of its sortie's, which makes the
-    deadline and the fuel linear in the nodes of G'.
+    Its sortie launches from `site`. It waits for `not_before`, if that is above 0. `time` and `energy` are its share of
+    its sortie's, which makes the deadline and the fuel linear in the nodes of G'.
     """
 
     sortie: int
     node: int
     slot: int
+    site: int
     not_before: float
     time: float
     energy: float
@@ -80,19 +81,14 @@ class SlotGrid:
         """When the downloads in `slots` start."""
         return tuple((slot - 1) * self.length for slot in slots)
 
-    def gaps(self, origins: ArrayLike, targets: ArrayLike) -> Floats:
+    def gaps(self, origins: ArrayLike, targets: ArrayLike, flown_on: Problem | None = None) -> Floats:
         """The fewest slots from a download at each of `origins` to one at its target. The two are broadcast."""
-        legs = np.asarray(origins), np.asarray(targets)
-        gaps = self._gap(legs[0], self.problem.travel_time[legs])
-        energy = self.problem.travel_energy
+        legs, problem = (np.asarray(origins), np.asarray(targets)), flown_on or self.problem
+        gaps, energy = self.gap(legs[0], problem.travel_time[legs]), problem.travel_energy
         return gaps if energy is None else np.where(np.isfinite(energy[legs]), gaps, math.inf)
 
-    def gaps_by_base(self, origins: Ints, targets: Ints) -> Floats:
-        """Like `gaps`, with a landing, a battery swap and a launch between the two."""
-        legs = self.problem.travel_time
-        return self._gap(origins, legs[origins, 0] + self.problem.swap + legs[0, targets])
-
-    def _gap(self, origins: Ints, flight: Floats) -> Floats:
+    def gap(self, origins: Ints, flight: Floats) -> Floats:
+        """The slots that a download at each of `origins` takes, together with the time of a `flight` after it."""
         if self._round_down:
             return np.floor((self.problem.service[origins] + flight) / self.length - TOLERANCE).clip(0)
         return self._round_up(self._stay[origins] + flight)
@@ -137,7 +133,7 @@ class SlotGrid:
         return found
 
     def candidate(self, node: int, times: Times, sorties: Sequence[int] = ()) -> Candidate:
-        """The candidate with visits at `times`, by default all in the first sortie.
+        """The candidate with visits at `times`, by default all in the first sortie, from its quickest site.
 
         It is part of no tour, so each visit is charged the least that it can take: its download and the cheapest leg
         from another node, which a second visit in a row does not need.
@@ -147,7 +143,8 @@ class SlotGrid:
         visits, service = [], float(problem.service[node])
         for start, sortie in zip(times, sorties or [0] * len(times), strict=True):
             shares = service + time, problem.hover_power * service + energy
-            visits.append(Visit(sortie, node, self._slot(start), start, *shares))
+            site = problem.quickest_site(sortie // problem.sorties, [node])
+            visits.append(Visit(sortie, node, self._slot(start), site, start, *shares))
             time = energy = 0.0
         return Candidate(node, tuple(visit.slot for visit in visits), problem.worth(node, times), tuple(visits))
 
@@ -160,12 +157,13 @@ class SlotGrid:
         for number, (route, vehicle) in enumerate(zip(schedule.routes, schedule.vehicles, strict=True)):
             sortie = vehicle * problem.sorties + schedule.vehicles[:number].count(vehicle)
             legs = list(pairwise([0, *route, schedule.landing_node(problem, number)]))
-            costs = np.array([(problem.travel_time[leg], problem.leg_energy(*leg)) for leg in legs])
+            flown_on, site = schedule.flown_on(problem, number), schedule.sites[number]
+            costs = np.array([(flown_on.travel_time[leg], flown_on.leg_energy(*leg)) for leg in legs])
             costs[1:-1] /= 2
             for k, (node, start) in enumerate(zip(route, schedule.starts[number], strict=True)):
                 stay = schedule.departures[number][k] - schedule.arrivals[number][k]
-                time, energy = (costs[k] + costs[k + 1] + (stay, problem.hover_power * stay)).tolist()
-                visit = Visit(sortie, node, self._slot(start), waited_for[number][k], time, energy)
+                time, energy = (costs[k] + costs[k + 1] + (stay, flown_on.hover_power * stay)).tolist()
+                visit = Visit(sortie, node, self._slot(start), site, waited_for[number][k], time, energy)
                 flown[int(problem.serves[node])].append((start, visit))
         found = []
         for sensor, own in flown.items():

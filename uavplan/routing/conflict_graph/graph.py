@@ -6,8 +6,9 @@ testing each visit against the next. Without it an independent set can still be 
 a detour to be in time. The one set that cannot be flown has three visits in one slot, whose legs of zero length form
 a directed cycle.
 
-With several sorties, each visit belongs to one. Two visits of one vehicle then conflict unless there is time between
-them to land, swap the battery and launch, in the order of their sorties. Those of different vehicles never do.
+With several sorties, each visit belongs to one, and names its launch site. Two visits of one sortie conflict if they
+name different sites. Two of different sorties conflict unless their vehicle has time between them to land, swap the
+battery, move and launch. Those of different vehicles never do. Each vehicle is tested on its own legs.
 
 Source: Hariharan, Bisdikian, Kaplan and Pham, "A Flexible Solutions Methodology for Resource Allocation with
 Applications to Sensor Network Operations", theorem 6.1.
@@ -24,7 +25,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from uavplan.arrays import Floats
+from uavplan.arrays import Flags, Floats, Ints
 from uavplan.errors import InputError
 from uavplan.routing.conflict_graph.candidates import COUNT_CAP, Candidate, SlotGrid, Visit
 from uavplan.routing.conflict_graph.slots import round_lengths
@@ -91,17 +92,11 @@ def _pairs_up_to(lead: Floats, first: float, last: float, other_first: Floats, o
 
 def conflicts(grid: SlotGrid, candidates: Sequence[Candidate]) -> NDArray[np.bool_]:
     """The adjacency matrix of G'."""
-    numbers: dict[tuple[int, ...], int] = {}  # of the different visits, each as its sortie, node and slot
-    pairs = [(k, numbers.setdefault(v[:3], len(numbers))) for k, own in enumerate(candidates) for v in own.visits]
+    numbers: dict[tuple[int, ...], int] = {}  # of the different visits, each as its sortie, node, slot and site
+    pairs = [(k, numbers.setdefault(v[:4], len(numbers))) for k, own in enumerate(candidates) for v in own.visits]
     if not pairs:
         return np.zeros((0, 0), np.bool_)
-    sorties, nodes, slots = np.array(list(numbers)).T
-    lead, vehicles = slots - slots[:, None], sorties // grid.problem.sorties
-    too_soon = lead < grid.gaps(nodes[:, None], nodes)
-    clashes = too_soon & too_soon.T & (sorties[:, None] == sorties)
-    if (later := (vehicles[:, None] == vehicles) & (sorties[:, None] < sorties)).any():
-        later &= lead < grid.gaps_by_base(nodes[:, None], nodes)
-        clashes |= later | later.T
+    clashes = _clashes(grid, *np.array(list(numbers)).T)
     has = csr_array((np.ones(len(pairs), np.float32), tuple(np.transpose(pairs))))
     sensors = grid.problem.serves[[candidate.node for candidate in candidates]]
     adjacent = (has @ (has @ clashes).T > 0) | (sensors[:, None] == sensors)
@@ -109,11 +104,29 @@ def conflicts(grid: SlotGrid, candidates: Sequence[Candidate]) -> NDArray[np.boo
     return adjacent
 
 
+def _clashes(grid: SlotGrid, sorties: Ints, nodes: Ints, slots: Ints, sites: Ints) -> Flags:
+    """For each two visits, whether they cannot both be flown."""
+    problem = grid.problem
+    lead, vehicles = slots - slots[:, None], sorties // problem.sorties
+    too_soon, (home, out) = np.ones(lead.shape, np.bool_), np.zeros((2, len(nodes)))
+    for vehicle, site in set(zip(vehicles.tolist(), sites.tolist(), strict=True)):
+        own, legs = np.flatnonzero((vehicles == vehicle) & (sites == site)), problem.at(vehicle, site)
+        too_soon[np.ix_(own, own)] = lead[np.ix_(own, own)] < grid.gaps(nodes[own, None], nodes[own], legs)
+        home[own], out[own] = legs.travel_time[nodes[own], 0] + legs.swap, legs.travel_time[0, nodes[own]]
+    clashes = too_soon & too_soon.T & (sorties[:, None] == sorties)
+    if (later := (vehicles[:, None] == vehicles) & (sorties[:, None] < sorties)).any():
+        moves = problem.fleet.move_time[sites[:, None], sites] if problem.fleet else 0.0
+        later &= lead < grid.gap(nodes[:, None], home[:, None] + moves + out)
+        clashes |= later | later.T
+    return np.asarray(clashes)
+
+
 def conflict_graph(problem: Problem) -> nx.Graph:
     """G' for one sortie, in slots of `problem.slot` or else the shortest that keep it small enough to list.
 
     A node has the fields `node`, `slots` and `weight`, and `weight` as an attribute too. An edge has a `kind`: "sensor"
-    or "flight". The graph's attribute `slot` is the length of a slot.
+    or "flight". The graph's attribute `slot` is the length of a slot. The sortie is the first vehicle's, from its first
+    launch site.
 
     Raises
     ------
@@ -124,8 +137,19 @@ def conflict_graph(problem: Problem) -> nx.Graph:
         raise InputError(
             f"conflict_graph takes a Problem, not a {type(problem).__name__}. Make one with build_problem."
         )
+    problem = first_sortie(problem)
     grid = SlotGrid(problem)
     return listed_graph(grid if problem.slot else small_grid(problem, grid.length) or grid)
+
+
+def first_sortie(problem: Problem) -> Problem:
+    """`problem` or, if it has a fleet, the plain problem of the first vehicle that can fly, at its first site."""
+    if problem.fleet is None:
+        return problem
+    vehicle = next(vehicle for vehicle in range(problem.vehicles) if problem.sites_of(vehicle))
+    legs = problem.at(vehicle, problem.sites_of(vehicle)[0], first=True)
+    own = {"travel_time": legs.travel_time[:], "travel_energy": legs.energies[:], "hover_power": legs.hover_power}
+    return problem.replace(fleet=None, relaxed=None, vehicles=1, sorties=1, energy_budget=legs.energy_budget, **own)
 
 
 def listed_graph(grid: SlotGrid) -> nx.Graph:
@@ -160,9 +184,11 @@ def tour(grid: SlotGrid, chosen: Sequence[Candidate]) -> Schedule:
     by_sortie: dict[int, list[Visit]] = defaultdict(list)
     for visit in sorted(visit for candidate in chosen for visit in candidate.visits):
         by_sortie[visit.sortie].append(visit)
-    routes = [_in_order(grid.problem, visits) for visits in by_sortie.values()]
+    problem, sites = grid.problem, [visits[0].site for visits in by_sortie.values()]
+    vehicles = [sortie // problem.sorties for sortie in by_sortie]
+    routes = list(map(_in_order, map(problem.at, vehicles, sites), by_sortie.values()))
     nodes, starts = [[v.node for v in route] for route in routes], [[v.not_before for v in route] for route in routes]
-    return Schedule.of(grid.problem, nodes, starts, [sortie // grid.problem.sorties for sortie in by_sortie])
+    return Schedule.of(problem, nodes, starts, vehicles, sites)
 
 
 def _in_order(problem: Problem, visits: list[Visit]) -> list[Visit]:

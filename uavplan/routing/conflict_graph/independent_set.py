@@ -4,7 +4,7 @@
     s.t. sum_{c in K} x_c <= 1                    for each clique K of a cover of the edges of G'
          sum_{c of sensor i} x_c >= 1             for each required sensor i
          sum_c x_c >= min_sensors
-         sum_c e_cs x_c <= energy_budget          for each sortie s; e and t are the shares of `Visit`
+         sum_c e_cs x_c <= energy_budget_s        for each sortie s; e and t are the shares of `Visit`
          x_c = 0                                  if c leaves no time to fly home
          x binary
 
@@ -57,7 +57,9 @@ class ConflictGraph:
         if problem.min_sensors:
             limits.append(Limit(~problem.collected[sensors], lower=problem.min_sensors))
         if math.isfinite(problem.energy_budget):
-            limits += [Limit(energies, upper=problem.energy_budget) for energies in self._energies if energies.any()]
+            for sortie in np.flatnonzero(self._energies.any(axis=1)).tolist():
+                vehicle, rank = divmod(sortie, problem.sorties)
+                limits.append(Limit(self._energies[sortie], upper=problem.at(vehicle, first=not rank).energy_budget))
         limits.append(Limit([any(map(self._is_late, candidate.visits)) for candidate in self._candidates], upper=0))
         return self._solve(self._weights, limits, ends, start)
 
@@ -70,10 +72,11 @@ class ConflictGraph:
         return self._solve(weights, [], ends, None) or Schedule.of(problem, [])
 
     def _is_late(self, visit: Visit) -> bool:
-        problem = self.grid.problem
+        vehicle = visit.sortie // self.grid.problem.sorties
+        problem = self.grid.problem.at(vehicle, visit.site)
         leaves = self.grid.times([visit.slot])[0] + problem.service[visit.node]
         home = problem.travel_time[visit.node, [0, problem.end]].min()
-        return bool(math.inf > leaves + home > widened(problem.available_until(visit.sortie // problem.sorties)))
+        return bool(math.inf > leaves + home > widened(problem.available_until(vehicle)))
 
     def _solve(self, weights: Floats, limits: list[Limit], ends: float, start: Sequence[int] | None) -> Schedule | None:
         seconds = max(0.0, ends - time.monotonic())

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from uavplan.arrays import Floats
+from uavplan.routing.fleet import least_power
 from uavplan.routing.problem import Problem
 
 #: The most slots that there are when the problem leaves their length open.
@@ -25,19 +26,21 @@ def horizon(problem: Problem) -> float:
     """
     if math.isfinite(problem.deadline):
         return problem.deadline
-    legs = problem.travel_time
-    longest = longest_legs(legs)
     revisits = problem.max_visits - 1 + problem.collected
     refills = np.where(np.isfinite(problem.fill_time), problem.fill_time, 0.0) @ revisits
+    power, swap = 0.0, problem.swap
+    if fleet := problem.fleet:
+        longest, power = np.full(problem.size, fleet.longest_leg[0]), fleet.least_power
+        swap = max(member.swap for member in fleet.members) + fleet.move_time.max()
+    else:
+        longest = longest_legs(problem.travel_time)
+        if problem.hover_power and problem.travel_energy is not None:
+            power = min(problem.hover_power, least_power(problem.travel_time, problem.travel_energy))
     flying = (longest + problem.service + problem.hold_step) @ problem.max_visits + problem.sorties * longest[0]
-    if problem.hover_power and problem.travel_energy is not None:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            powers = (spent / row for spent, row in zip(problem.travel_energy, legs, strict=True))
-            least_power = min(power.min(initial=problem.hover_power, where=np.isfinite(power)) for power in powers)
-        if least_power > 0:
-            flying = min(flying, problem.sorties * problem.energy_budget / least_power)
+    if problem.hover_power and power > 0:
+        flying = min(flying, problem.sorties * problem.energy_budget / power)
     listed = [slots[-1][1] for node in problem.sensors.tolist() for slots in problem.objective.slot_sets(node) or ()]
-    grounded = (problem.sorties - 1) * problem.swap + problem.available_from[-1]
+    grounded = (problem.sorties - (fleet is None)) * swap + problem.available_from[-1]
     return float(max([problem.opens.max(), *listed]) + flying + refills + grounded)
 
 

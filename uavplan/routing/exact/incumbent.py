@@ -63,15 +63,16 @@ class Incumbent:
     def offer(self, sorties: Sequence[Sortie]) -> None:
         """Keep these sorties if they can be flown, and earn more than the best so far."""
         routes, starts = [sortie.route for sortie in sorties], [sortie.starts for sortie in sorties]
-        schedule = Schedule.of(self.problem, routes, starts, [sortie.vehicle for sortie in sorties])
+        self._keep(Schedule.of(self.problem, routes, starts, [sortie.vehicle for sortie in sorties]))
+
+    def _keep(self, schedule: Schedule) -> None:
         if schedule.reward > self.reward and not schedule.faults(self.problem):
             self.schedule, self.certificate = schedule, self.certificate._replace(reward=schedule.reward)
             self._record()
 
     def offer_schedule(self, schedule: Schedule) -> None:
         """Like `offer`, for another solver's result."""
-        vehicles = schedule.vehicles or [k % self.problem.vehicles for k in range(len(schedule.routes))]
-        self.offer(list(map(Sortie, vehicles, schedule.routes, schedule.starts)))
+        self._keep(schedule.retimed(self.problem, schedule.starts or None))
 
     def tighten(self, bound: float, caveat: str = "") -> None:
         """Keep `bound` if it is better than the one so far."""

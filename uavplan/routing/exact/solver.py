@@ -12,6 +12,8 @@ An *easy* proof is one that is likely to finish. The order of the stages, each w
 
 Under a reward function, a third of the share of `lagrangian` first goes to the heaviest independent set of G'. If the
 problem has a `relaxed` one, the bound is the optimum of that, and the problem's own optimum is the `restricted_bound`.
+With a fleet, the proof is on its envelope, which gives a bound that no schedule need reach. What `prefer` asks for is
+left to the search, and is not proved.
 """
 
 import math
@@ -31,7 +33,7 @@ from uavplan.routing.conflict_graph.independent_set import ConflictGraph
 from uavplan.routing.conflict_graph.slots import slot_length
 from uavplan.routing.exact import sequences, subsets
 from uavplan.routing.exact.incumbent import Incumbent, UnfinishedError
-from uavplan.routing.lagrangian import lagrangian
+from uavplan.routing.lagrangian import lagrangian, refined
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
 from uavplan.routing.reach import Reach
@@ -63,7 +65,7 @@ def exact(problem: Problem, options: SolveOptions) -> Schedule:
             raise
         stopped_by = "interrupt"
     if schedule := best.result(stopped_by):
-        return schedule
+        return refined(problem, schedule, options) if problem.prefer and stopped_by == "proof" else schedule
     raise InfeasibleError("No schedule meets the constraints.", proven=best.certificate.bound == -math.inf)
 
 
@@ -80,6 +82,8 @@ class _Proof(NamedTuple):
         if problem.size > MOST_NODES:
             return None
         problem = problem.replace(relaxed=None, hold_step=0.0)  # rounding a wait up never helps
+        if problem.fleet:
+            problem = problem.replace(fleet=None, most_sorties=max(1, problem.sortie_count))
         reach = Reach(problem.for_bound())
         if reach.impossible:
             return cls(problem, reach, lambda *_: -math.inf, easy=True)
@@ -159,7 +163,7 @@ class _Run:
     def _search(self, share: float) -> None:
         """Take a schedule and a bound from the default solver. For a reward function it starts from G'."""
         best = self._best
-        if self._problem.reward is not None:
+        if self._problem.reward is not None and self._problem.fleet is None:
             seconds = best.allot(share / 3)
             _offer_heaviest_tour(best, SLOTTED_TIME_LIMIT_S if seconds is None else seconds)
         seconds = best.allot(share)

@@ -109,7 +109,7 @@ class GraphMethod:
 
         def add(candidates: Iterable[Candidate]) -> None:
             for candidate in candidates:
-                pool.setdefault(tuple(visit[:3] for visit in candidate.visits), candidate)
+                pool.setdefault(tuple(visit[:4] for visit in candidate.visits), candidate)
 
         add(self._grid.candidates_of(self.best) if self.best else ())
         start = range(len(pool))
@@ -134,9 +134,11 @@ class GraphMethod:
                 self._slot_sets[sensor] = best_times(problem, sensor, SLOT_SETS, self._effort)
             sets = self._slot_sets[sensor]
             for k in islice(self._random.permutation(len(sets)), MOST_CANDIDATES // 2 // len(sensors)):
-                first = self._random.integers(problem.vehicles) * problem.sorties
+                vehicle = int(self._random.integers(problem.vehicles))
                 shares = np.divide(sets[k][1], self._grid.horizon or 1.0).clip(0, 1 - 1e-9)
-                yield self._grid.candidate(sensor, sets[k][1], (first + shares * problem.sorties).astype(int).tolist())
+                if own := problem.at(vehicle).sorties:
+                    sorties = (vehicle * problem.sorties + shares * own).astype(int).tolist()
+                    yield self._grid.candidate(sensor, sets[k][1], sorties)
 
     def _repair(self, tour: Schedule) -> Schedule:
         """Offer `tour`, repaired, and return that."""
@@ -173,7 +175,7 @@ class GraphMethod:
         """The multipliers for a unit of one vehicle's time, and of one sortie's energy."""
         problem, (deadline, energy, count) = self._problem, self.multipliers
         deadline = max(deadline, LEAST_TIME_PRICE * self._scales()[0])
-        return Multipliers(deadline / problem.vehicles, energy / (problem.vehicles * problem.sorties), count)
+        return Multipliers(deadline / problem.vehicles, energy / problem.sortie_count, count)
 
     def _prices(self) -> Prices:
         """The prices for one tour. Once there is a best one they are perturbed, so that the tours differ."""
@@ -194,7 +196,7 @@ class GraphMethod:
 
 def _whole_graph(problem: Problem) -> ConflictGraph | None:
     """G' on all candidates, for a single sortie that has few."""
-    if problem.vehicles * problem.sorties > 1 or problem.size > MOST_CANDIDATES:
+    if problem.fleet or problem.sortie_count > 1 or problem.size > MOST_CANDIDATES:
         return None
     grid = SlotGrid(problem)
     return ConflictGraph(grid, grid.candidates(), MOST_BRANCHES) if 0 < sum(grid.counts()) <= MOST_CANDIDATES else None
@@ -203,7 +205,7 @@ def _whole_graph(problem: Problem) -> ConflictGraph | None:
 def _excess(problem: Problem, tour: Schedule) -> Floats:
     """The shares by which `tour` passes the deadline and the fuel, and falls short of `min_sensors`."""
     time_used = sum(dict(zip(tour.vehicles, tour.landings, strict=True)).values()) / problem.vehicles
-    energy_used = sum(tour.energies) / (problem.vehicles * problem.sorties)
+    energy_used = sum(tour.energies) / problem.sortie_count
     with np.errstate(invalid="ignore", divide="ignore"):  # a limit of 0 or inf
         used = np.divide([time_used, energy_used], [problem.deadline, problem.energy_budget])
     shortfall = 1 - tour.new_sensors(problem) / problem.min_sensors if problem.min_sensors else 0.0

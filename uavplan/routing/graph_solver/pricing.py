@@ -38,8 +38,10 @@ class Prices(NamedTuple):
 
 
 class _Limits(NamedTuple):
-    """A sortie lands at `home` by the time `until`, on at most `energy`."""
+    """A sortie flies `legs` from `site`, and lands at `home` by the time `until`, on at most `energy`."""
 
+    legs: Problem
+    site: int
     home: int
     until: float
     energy: float
@@ -61,6 +63,16 @@ class _Labels(NamedTuple):
     left: Ints
 
 
+class _Sortie(NamedTuple):
+    """The best `label` to land with, what that is worth, and its nodes with their starts."""
+
+    value: float
+    label: _Labels
+    limits: _Limits
+    route: list[int]
+    starts: list[float]
+
+
 class Pricer:
     """Prices tours of a problem. A reward function is sampled for a single visit, at `samples` even times."""
 
@@ -78,28 +90,47 @@ class Pricer:
     def tour(self, prices: Prices, stretch: float = 1.0) -> Schedule:
         """A tour within `stretch` times the deadline and the battery. Above 1, it stops where the prices say so."""
         problem, root = self._problem, self._root()
-        ready, batteries = problem.available_from.copy(), np.full(problem.vehicles, problem.sorties)
-        routes, starts, vehicles = [], [], []
+        ready = problem.available_from.copy()
+        batteries = np.array([problem.at(vehicle).sorties for vehicle in range(problem.vehicles)])
+        routes, starts, vehicles, sites = [], [], [], []
+        here: dict[int, int] = {}
         while batteries.any() and not self._should_stop():
             vehicle = int(np.where(batteries, ready, math.inf).argmin())
             batteries[vehicle] -= 1
-            limits = _Limits(problem.end, stretch * problem.available_until(vehicle), stretch * problem.energy_budget)
-            if batteries[vehicle] and problem.end:
-                limits = limits._replace(
-                    home=0, until=limits.until - problem.swap - problem.travel_time[0, problem.end]
-                )
             # Within the limits, only the time before a further sortie is worth saving.
             saving = prices.time * (stretch > 1 or batteries[vehicle] > 0), prices.energy * (stretch > 1)
-            root = root._replace(node=np.zeros(1, np.int64), time=ready[[vehicle]], energy=np.zeros(1))
-            root, route, wanted = self._sortie(root, limits, prices, saving)
-            if route:
-                routes.append(route)
-                starts.append(wanted)
+            best, until = None, stretch * problem.available_until(vehicle)
+            for site in self._promising_sites(root, vehicle, here.get(vehicle)):
+                legs = problem.at(vehicle, site, first=vehicle not in here)
+                limits = _Limits(legs, site, problem.end, until, stretch * legs.energy_budget)
+                if batteries[vehicle] and problem.end:
+                    limits = limits._replace(home=0, until=until - legs.swap - legs.travel_time[0, problem.end])
+                launch = ready[[vehicle]] + problem.move_time(vehicle, here.get(vehicle), site)
+                start = root._replace(node=np.zeros(1, np.int64), time=launch, energy=np.zeros(1))
+                found = self._sortie(start, limits, prices, saving)
+                best = found if found.route and (best is None or found.value > best.value) else best
+            if best:
+                root, limits = best.label, best.limits
+                routes.append(best.route)
+                starts.append(best.starts)
                 vehicles.append(vehicle)
-                ready[vehicle] = root.time[0] + problem.travel_time[route[-1], limits.home] + problem.swap
+                sites.append(limits.site)
+                here[vehicle] = limits.site
+                ready[vehicle] = root.time[0] + limits.legs.travel_time[best.route[-1], limits.home] + limits.legs.swap
             else:  # it may still be worth flying a last sortie, which need not pay for its time
                 batteries[vehicle] = min(batteries[vehicle], 1)
-        return Schedule.of(problem, routes, starts, vehicles)
+        return Schedule.of(problem, routes, starts, vehicles, sites)
+
+    def _promising_sites(self, root: _Labels, vehicle: int, here: int | None) -> list[int]:
+        """The site where a vehicle is, and that whose open sensors are the most for the time to get to each."""
+        problem, is_open = self._problem, root.left[0, self._problem.sensors] > 0
+        sites = problem.sites_of(vehicle)
+
+        def promise(site: int) -> float:
+            away = problem.at(vehicle, site).travel_time[0, problem.sensors[is_open]]
+            return float((1 / (away + problem.move_time(vehicle, here, site) + 1e-9)).sum())
+
+        return sites if len(sites) < 2 else [*{max(sites, key=promise), *([] if here is None else [here])}]
 
     def _root(self) -> _Labels:
         problem, zero, none = self._problem, np.zeros(1), np.zeros(1, np.int64)
@@ -108,10 +139,8 @@ class Pricer:
         left[0, problem.sensors] = np.minimum(problem.max_visits, most)[problem.sensors]
         return _Labels(none, zero, zero, zero, zero, none, -problem.since_visit[None, : left.size], left)
 
-    def _sortie(
-        self, root: _Labels, limits: _Limits, prices: Prices, saving: tuple[float, float]
-    ) -> tuple[_Labels, list[int], list[float]]:
-        """The best label to land with, its nodes and their starts, if time and energy left over are worth `saving`."""
+    def _sortie(self, root: _Labels, limits: _Limits, prices: Prices, saving: tuple[float, float]) -> _Sortie:
+        """The best sortie from `root`, if time and energy left over are worth `saving`."""
         labels = best = root
         best_value, depth, label = float(root.reward[0] + root.bonus[0] - saving[0] * root.time[0]), 0, 0
         steps: list[tuple[Ints, Ints, Floats]] = []
@@ -119,8 +148,8 @@ class Pricer:
             labels, parents, starts = extended
             steps.append((labels.node, parents, starts))
             home = labels.node, limits.home
-            spent = saving[0] * (labels.time + self._problem.travel_time[home])
-            values = labels.reward + labels.bonus - spent - saving[1] * (labels.energy + self._problem.energies[home])
+            spent = saving[0] * (labels.time + limits.legs.travel_time[home])
+            values = labels.reward + labels.bonus - spent - saving[1] * (labels.energy + limits.legs.energies[home])
             if values.max() > best_value:
                 best_value, depth, label = values.max(), len(steps), int(values.argmax())
                 best = _Labels._make(part[[label]] for part in labels)
@@ -129,12 +158,12 @@ class Pricer:
             route.append(int(nodes[label]))
             wanted.append(float(starts[label]))
             label = parents[label]
-        return best, route[::-1], wanted[::-1]
+        return _Sortie(best_value, best, limits, route[::-1], wanted[::-1])
 
     @np.errstate(invalid="ignore", divide="ignore")  # missing legs and limits give inf - inf
     def _extend(self, labels: _Labels, limits: _Limits, prices: Prices) -> tuple[_Labels, Ints, Floats] | None:
         """The next step's labels, with the parent of each and the start of its last download."""
-        problem, airborne = self._problem, bool(labels.node[0])
+        problem, airborne = limits.legs, bool(labels.node[0])
         time_home, energy_home = problem.travel_time[:, limits.home], problem.energies[:, limits.home]
         arrival = labels.time[:, None] + problem.travel_time[labels.node]
         energy = labels.energy[:, None] + problem.energies[labels.node] + problem.hover_power * problem.service

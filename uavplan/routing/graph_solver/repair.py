@@ -7,7 +7,8 @@ their cost, and come in order of most.
 import math
 from collections import Counter
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import groupby, pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,8 @@ class Repair:
         since_last_wait: dict[int, list[tuple[int, int]]] = {}
         for sortie, (route, vehicle) in enumerate(zip(tour.routes, tour.vehicles, strict=True)):
             energy, chain = tour.energies[sortie], since_last_wait.setdefault(vehicle, [])
-            if not math.isfinite(energy + tour.landings[sortie]) or exceeds(energy, problem.energy_budget):
+            budget = tour.flown_on(problem, sortie).energy_budget
+            if not math.isfinite(energy + tour.landings[sortie]) or exceeds(energy, budget):
                 return [(sortie, place) for place in range(len(route))]
             for place, (node, start) in enumerate(zip(route, tour.starts[sortie], strict=True)):
                 if waited_for[sortie][place] or start == problem.opens[node]:
@@ -88,18 +90,18 @@ class Repair:
 
     def _worth_keeping(self, tour: Schedule, visits: Visits, sortie: int, place: int) -> tuple[bool, float]:
         """Whether a visit is the only one to a required sensor, and its reward for its cost."""
-        problem, prices = self._problem, self._prices
+        problem, prices = tour.flown_on(self._problem, sortie), self._prices
         before, node, after = [0, *tour.routes[sortie], tour.landing_node(problem, sortie)][place : place + 3]
-        if math.isinf(cost := self._cost(before, node, after)):
+        if math.isinf(cost := self._cost(problem, before, node, after)):
             return False, -math.inf
         cost += (prices.deadline + prices.energy * problem.hover_power) * problem.service[node]
-        cost -= self._cost(before, after)
+        cost -= self._cost(problem, before, after)
         is_only = len(visits[problem.serves[node]]) == 1
         reward = self._adds(tour, visits, sortie, place) + prices.min_sensors * is_only
         return problem.required[node] and is_only, reward / cost if cost > 0 else math.inf
 
-    def _cost(self, *nodes: int) -> float:
-        time, energy = self._problem.travel_time, self._problem.leg_energy
+    def _cost(self, problem: Problem, *nodes: int) -> float:
+        time, energy = problem.travel_time, problem.leg_energy
         legs = [(float(time[leg]), energy(*leg)) for leg in pairwise(nodes)]
         costs = [self._prices.deadline * t + self._prices.energy * e if t + e < math.inf else math.inf for t, e in legs]
         return sum(costs)
@@ -110,10 +112,12 @@ class Repair:
         counts = np.array([len(visits.get(sensor, ())) for sensor in problem.serves.tolist()])
         is_open = np.isin(problem.serves, problem.sensors) & (counts < problem.max_visits)
         missing = is_open & problem.required & (counts == 0)
-        nodes, places = np.flatnonzero(missing if missing.any() else is_open), list(positions(problem, tour))
-        if not (len(nodes) and places):
+        nodes = np.flatnonzero(missing if missing.any() else is_open)
+        groups = [(legs, [at for _, at in own]) for legs, own in groupby(positions(problem, tour), itemgetter(0))]
+        if not (len(nodes) and groups):
             return None
-        starts, costs, fits = self._insertions(places, nodes)
+        places = [at for _, own in groups for at in own]
+        starts, costs, fits = map(np.vstack, zip(*(self._insertions(*group, nodes) for group in groups), strict=True))
         costs[~fits] += costs[np.isfinite(costs)].sum() if missing.any() else math.inf
         best, is_short = costs.argmin(axis=0), tour.new_sensors(problem) < problem.min_sensors
         ranked = []
@@ -135,9 +139,9 @@ class Repair:
                 return fuller
         return None
 
-    def _insertions(self, places: list[Position], nodes: Indices) -> tuple[Floats, Floats, Flags]:
+    def _insertions(self, problem: Problem, places: list[Position], nodes: Indices) -> tuple[Floats, Floats, Flags]:
         """With a row for each position and a column for each node: the start, the cost, and whether it fits."""
-        problem, prices = self._problem, self._prices
+        prices = self._prices
         columns: list[Any] = [np.array(column)[:, None] for column in zip(*places, strict=True)]
         at = Position(*columns)
         there, onward, direct = (
@@ -156,14 +160,15 @@ class Repair:
     def _inserted(self, tour: Schedule, node: int, at: Position) -> Schedule:
         routes, starts = [list(route) for route in tour.routes], tour.waited_for(self._problem)
         if at.sortie < 0:
-            return Schedule.of(self._problem, [*routes, [node]], [*starts, [0.0]], [*tour.vehicles, at.vehicle])
+            flown = [*tour.vehicles, at.vehicle], [*tour.sites, at.site]
+            return Schedule.of(self._problem, [*routes, [node]], [*starts, [0.0]], *flown)
         routes[at.sortie].insert(at.place, node)
         starts[at.sortie].insert(at.place, 0.0)
-        return Schedule.of(self._problem, routes, starts, tour.vehicles)
+        return Schedule.of(self._problem, routes, starts, tour.vehicles, tour.sites)
 
     def _without(self, tour: Schedule, sortie: int, place: int) -> Schedule:
         routes, starts = [list(route) for route in tour.routes], tour.waited_for(self._problem)
         del routes[sortie][place], starts[sortie][place]
         flown = [k for k, route in enumerate(routes) if route]
-        vehicles = [tour.vehicles[k] for k in flown]
-        return Schedule.of(self._problem, [routes[k] for k in flown], [starts[k] for k in flown], vehicles)
+        vehicles, sites = [tour.vehicles[k] for k in flown], [tour.sites[k] for k in flown]
+        return Schedule.of(self._problem, [routes[k] for k in flown], [starts[k] for k in flown], vehicles, sites)

@@ -8,10 +8,12 @@ from pathlib import Path
 from uavplan.routing.search.compiler import chance, entry, kernel, uniform
 from uavplan.routing.search.insertion import try_insert
 from uavplan.routing.search.links import apply_journal, copy_tour, insert, last_visit, recount
-from uavplan.routing.search.penalties import adapt_weights, effort, feasibility, penalised_objective
+from uavplan.routing.search.penalties import adapt_weights, feasibility, penalised_objective
+from uavplan.routing.search.preference import beats_best, keep_rank
 from uavplan.routing.search.records import NOWHERE, Model, Record, Records, Tour
 from uavplan.routing.search.recreate import prune, recreate
 from uavplan.routing.search.ruin import ruin
+from uavplan.routing.search.sites import set_site
 from uavplan.routing.search.timing import retime_all
 from uavplan.routing.search.two_opt import two_opt
 from uavplan.routing.search.worth import rescore
@@ -35,14 +37,14 @@ def _change(model: Model, trial: Tour, current: Tour, state: Record, pool: Recor
 
 @kernel
 def _is_new_best(model: Model, tour: Tour, state: Record) -> bool:
-    """Whether `tour` is feasible and beats the chain's best: by reward or, within rounding errors, by effort."""
+    """Whether `tour` is feasible and beats the chain's best: by reward or, within rounding errors, by rank."""
     reward, tolerance = tour.totals.reward, 1e-10 * abs(tour.totals.reward)
     if reward < state.best_reward - tolerance:
         return False
-    on_time, within_budget, enough_sensors = feasibility(model, tour)
+    on_time, within_budget, enough_sensors = feasibility(model, tour, state)
     if not (on_time and within_budget and enough_sensors):
         return False
-    return reward > state.best_reward + tolerance or effort(model, tour) < state.best_effort - 1e-9
+    return reward > state.best_reward + tolerance or beats_best(model, tour, state)
 
 
 @kernel
@@ -53,7 +55,7 @@ def _keep_if_best(model: Model, tour: Tour, best: Tour, state: Record) -> None:
     if not model.data.timed:
         retime_all(model, tour)
     if _is_new_best(model, tour, state):
-        state.best_reward, state.best_effort = tour.totals.reward, effort(model, tour)
+        keep_rank(model, tour, state)
         copy_tour(model, tour, best)
 
 
@@ -64,7 +66,10 @@ def _load(model: Model, trial: Tour, state: Record, seeds: Records, positions: R
         seed = seeds[number]
         if seed.route == NOWHERE:
             try_insert(model, trial, state, seed.stop, positions, seed.max_loss)
-        else:
+            continue
+        if seed.site != trial.routes[seed.route].site:
+            set_site(model, trial, seed.route, seed.site)
+        if seed.stop != NOWHERE:
             insert(model, trial, seed.stop, seed.node, last_visit(model, trial, seed.route))
             trial.timing[seed.stop].wait_until = seed.wait_until
 
@@ -108,7 +113,7 @@ def _build_anneal() -> Callable[..., int]:
                 current_value = trial_value
             else:
                 apply_journal(model, trial, current, trial)
-            on_time, within_budget, enough_sensors = feasibility(model, current)
+            on_time, within_budget, enough_sensors = feasibility(model, current, state)
             state.trials += 1
             state.on_time += on_time
             state.within_budget += within_budget

@@ -11,6 +11,7 @@ from uavplan.routing.schedule import Schedule
 from uavplan.routing.search import records
 from uavplan.routing.search.anneal import anneal
 from uavplan.routing.search.model import CompiledProblem
+from uavplan.routing.search.preference import RANK_TOLERANCE
 from uavplan.routing.search.records import NOWHERE, Records, Tour
 
 POOL_SIZE = 1000  # the most stops that one trial can try to insert
@@ -18,15 +19,17 @@ _NO_SEEDS = np.zeros(0, records.SEED)
 
 
 class Score(NamedTuple):
-    """A tour's reward, which is -inf for no tour, and the time and energy that break a tie: see `penalties.effort`."""
+    """A tour's reward, which is -inf for no tour, and the criteria that break a tie: see `preference.rank`."""
 
     reward: float
-    effort: float
+    rank: tuple[float, ...] = ()
 
-    def beats(self, other: "Score") -> bool:
-        if math.isclose(self.reward, other.reward, rel_tol=1e-10):
-            return math.isfinite(self.reward) and self.effort < other.effort
-        return self.reward > other.reward
+    def beats(self, other: "Score", by: float = RANK_TOLERANCE) -> bool:
+        """Whether it earns more, or as much and is lower by more than `by` in the first criterion that differs so."""
+        if not math.isclose(self.reward, other.reward, rel_tol=1e-10):
+            return self.reward > other.reward
+        differences = (own - others for own, others in zip(self.rank, other.rank, strict=False))
+        return math.isfinite(self.reward) and next((d for d in differences if abs(d) > by), 0.0) < 0
 
 
 class Chain:
@@ -38,12 +41,13 @@ class Chain:
 
     def __init__(self, compiled: CompiledProblem, random_state: int) -> None:
         self._compiled = compiled
-        self._current, self._trial, self._best = (_empty_tour(compiled) for _ in range(3))
+        self._current = _empty_tour(compiled, np.random.default_rng(random_state))
+        self._trial, self._best = _copied(self._current), _copied(self._current)
         self._pool = np.zeros(POOL_SIZE, records.CANDIDATE)
         self._positions = np.zeros(len(self._current.stops) + 2, records.POSITION)
         data = compiled.model.data
         self.state = state = np.zeros(1, records.SEARCH_STATE)[0]
-        state["random"], state["best_reward"] = random_state, -math.inf
+        state["random"], state["best_reward"], state["reward_floor"] = random_state, -math.inf, -math.inf
         state["sensor_weight"] = value = data["typical_value"]
         state["warp_weight"], state["excess_weight"] = value / data["typical_time"], value / data["typical_energy"]
         state["time_weight"] = state["warp_weight"] / 10
@@ -51,7 +55,8 @@ class Chain:
     @property
     def score(self) -> Score:
         """The score of the best feasible tour met."""
-        return Score(float(self.state["best_reward"]), float(self.state["best_effort"]))
+        reward, *rank = (float(self.state[f"best_{name}"]) for name in ("reward", "first", "second", "third"))
+        return Score(reward, tuple(rank))
 
     def run(self, trials: int, relative_temperature: float, seeds: Records = _NO_SEEDS) -> None:
         """Add `seeds`, then make `trials` changes. An exception in the reward function is raised here."""
@@ -65,37 +70,50 @@ class Chain:
     def add(self, nodes: Iterable[int], max_loss: float) -> None:
         """Visit each unvisited sensor of `nodes` at its best position, unless that loses more than `max_loss`."""
         stops = dict.fromkeys(int(self._compiled.first_stop[node]) for node in nodes)
-        seeds = [(stop, 0, NOWHERE, 0.0, max_loss) for stop in stops if self._current.stops[stop]["route"] == NOWHERE]
+        seeds = [
+            (stop, 0, NOWHERE, 0, 0.0, max_loss) for stop in stops if self._current.stops[stop]["route"] == NOWHERE
+        ]
         self.run(0, 0.0, np.array(seeds, records.SEED))
 
     def follow_schedule(self, schedule: Schedule) -> None:
         """Fly the sorties of `schedule`."""
-        problem, routes = self._compiled.problem, {}
-        for vehicle in range(problem.vehicles):
-            own = [k for k, owner in enumerate(schedule.vehicles) if owner == vehicle][: problem.sorties]
+        routes, sites = {}, schedule.sites or [0] * len(schedule.routes)
+        for vehicle in self._compiled.vehicles:
+            end = vehicle["last_route"] + 1
+            own = [k for k, owner in enumerate(schedule.vehicles) if owner == vehicle["number"]]
+            own = own[: end - vehicle["first_route"]]
             # A vehicle's last route is the one that ends at `end`, so its sorties fill its routes from the back.
-            for route, k in enumerate(own, (vehicle + 1) * problem.sorties - len(own)):
-                routes[route] = list(zip(schedule.routes[k], schedule.starts[k], strict=True))
+            for route, k in enumerate(own, end - len(own)):
+                routes[route] = sites[k], list(zip(schedule.routes[k], schedule.starts[k], strict=True))
         self._follow(routes)
 
     def follow_paths(self, paths: Sequence[Sequence[int]]) -> None:
-        """Fly one of `paths` on each route, whether it fits or not."""
-        self._follow({k: [(node, 0.0) for node in path] for k, path in enumerate(paths[: len(self._current.routes)])})
+        """Fly one of `paths` on each route, from its quickest site, whether it fits or not."""
+        compiled, routes = self._compiled, {}
+        for route, (path, vehicle) in enumerate(zip(paths, compiled.vehicles["number"][compiled.owners], strict=False)):
+            routes[route] = compiled.problem.quickest_site(int(vehicle), path), [(node, 0.0) for node in path]
+        self._follow(routes)
 
-    def _follow(self, routes: dict[int, list[tuple[int, float]]]) -> None:
-        """Append to each route its nodes, each with a start to wait for. A visit with no stop left is skipped."""
-        model, sites, taken, seeds = self._compiled.model, (0, self._compiled.problem.end), Counter[int](), []
-        for route, visits in routes.items():
+    def _follow(self, routes: dict[int, tuple[int, list[tuple[int, float]]]]) -> None:
+        """Give each route its site and its nodes, each with a start to wait for. A visit with no stop is skipped."""
+        model, pads, taken, seeds = self._compiled.model, (0, self._compiled.problem.end), Counter[int](), []
+        for route, (site, visits) in routes.items():
+            seeds.append((NOWHERE, 0, route, site, 0.0, 0.0))
             for node, start in visits:
                 first = int(self._compiled.first_stop[node])
-                if first + taken[first] < model.stop_data["last"][first] and node not in sites:
-                    seeds.append((first + taken[first], node, route, start if model.data["waits"] else 0.0, 0.0))
+                if first + taken[first] < model.stop_data["last"][first] and node not in pads:
+                    seeds.append((first + taken[first], node, route, site, start if model.data["waits"] else 0.0, 0.0))
                     taken[first] += 1
         self.run(0, 0.0, np.array(seeds, records.SEED))
 
+    @property
+    def tour(self) -> Tour:
+        """The current tour, which may break limits."""
+        return self._current
+
     def best_tour(self) -> Tour:
         """A copy of the best feasible tour met."""
-        return Tour(*(part.copy() for part in self._best))
+        return _copied(self._best)
 
 
 def to_schedule(compiled: CompiledProblem, tour: Tour) -> Schedule:
@@ -109,22 +127,37 @@ def to_schedule(compiled: CompiledProblem, tour: Tour) -> Schedule:
         routes.append(tour.stops["node"][stops[:-1]].tolist())
         starts.append(tour.timing["start"][stops[:-1]].tolist())
     waits = data["waits"] or data["windows"]
-    return Schedule.of(compiled.problem, routes, starts if waits else None, tour.routes["vehicle"].tolist())
+    vehicles, sites = compiled.vehicles["number"][compiled.owners].tolist(), tour.routes["site"].tolist()
+    return Schedule.of(compiled.problem, routes, starts if waits else None, vehicles, sites)
 
 
-def _empty_tour(compiled: CompiledProblem) -> Tour:
-    problem, data = compiled.problem, compiled.model.data
+def lacks_routes(compiled: CompiledProblem, tour: Tour) -> bool:
+    """Whether some vehicle flies all of its routes, and has the batteries for more."""
+    visits, vehicles = compiled.model.data["visits"], compiled.vehicles
+    flown = np.bincount(compiled.owners, tour.stops["next"][visits::2] < visits).astype(int)
+    full = np.flatnonzero(flown > vehicles["last_route"] - vehicles["first_route"])
+    return any(flown[k] < compiled.problem.at(int(vehicles["number"][k])).sorties for k in full)
+
+
+def _empty_tour(compiled: CompiledProblem, random: np.random.Generator) -> Tour:
+    """Each vehicle's routes start at one site: its own, or a random one."""
+    problem, data, vehicles, owners = compiled.problem, compiled.model.data, compiled.vehicles.copy(), compiled.owners
     stops = np.zeros(len(compiled.model.stop_data), records.STOP)
     stops["route"], stops["changed_before"] = NOWHERE, records.UNCHANGED
     launches = np.arange(data["visits"], len(stops), 2)
     stops["route"][launches] = stops["route"][launches + 1] = np.arange(len(launches))
     stops["next"][launches], stops["previous"][launches + 1] = launches + 1, launches
-    stops["leg"][launches] = -problem.swap
-    stops["node"][launches[problem.sorties - 1 :: problem.sorties] + 1] = problem.end
-    routes, vehicles = np.zeros(len(launches), records.ROUTE), np.zeros(problem.vehicles, records.VEHICLE)
-    routes["vehicle"] = np.arange(len(routes)) // problem.sorties
-    vehicles["ready"] = problem.available_from
-    vehicles["limit"] = data["deadline"] - (problem.available_from + problem.return_margin)
+    stops["leg"][launches] = -vehicles["swap"][owners]
+    stops["node"][launches[vehicles["last_route"]] + 1] = problem.end
+    numbers, routes = vehicles["number"].tolist(), np.zeros(len(launches), records.ROUTE)
+    sites = np.where(vehicles["site"] < 0, [random.choice(problem.sites_of(k) or 1) for k in numbers], vehicles["site"])
+    routes["vehicle"], routes["site"], routes["budget"] = owners, sites[owners], vehicles["budget"][owners]
+    routes["depot"] = (vehicles["kind"] * data["sites"] + sites)[owners]
+    routes["hover_power"] = np.array([problem.at(k).hover_power for k in numbers])[owners]
     totals = np.zeros(1, records.TOTALS)[0]
     totals["last_changed"] = records.JOURNAL_END
     return Tour(stops, np.zeros(len(stops), records.TIMING), routes, vehicles, totals)
+
+
+def _copied(tour: Tour) -> Tour:
+    return Tour(*(part.copy() for part in tour))

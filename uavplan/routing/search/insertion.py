@@ -1,6 +1,7 @@
 """Kernels for greedy insertion with blinks: a stop goes to its best position, but now and then overlooks one.
 
-The positions tried are those beside the stop's nearest flown neighbours, and at both ends of every route.
+The positions tried are those beside the stop's nearest flown neighbours, and at both ends of every route, or of
+some if there are many.
 """
 
 import math
@@ -9,11 +10,13 @@ from uavplan.routing.search.compiler import below, chance, inline, kernel
 from uavplan.routing.search.links import insert, is_flown, is_visit, last_visit, launch_of
 from uavplan.routing.search.penalties import bonus, cost_positions
 from uavplan.routing.search.records import NOWHERE, ZERO, Model, Record, Records, Tour
+from uavplan.routing.search.sites import opened_for, reaches
 from uavplan.routing.search.timing import retime_route
 from uavplan.routing.search.worth import measure_slope, worth_with, worth_without
 
 NEAR_POSITIONS, NEAR_STOPS = 12, 32  # an insertion tries so many positions, found among so many neighbours
 POSITIONS_FOR_OTHER_NODES = 5  # a sensor's hover points lie close together, so the first one's best few suit all
+MOST_ROUTES = 12  # whose ends are tried
 TRY_EVERYWHERE, BLINK = 0.01, 0.02  # probabilities: of trying every position, and of overlooking the best so far
 
 
@@ -46,6 +49,10 @@ def try_insert(model: Model, tour: Tour, state: Record, stop: int, positions: Re
     if best_after == NOWHERE:
         tour.timing[stop].wait_until = 0.0
         return
+    if model.data.has_fleet and not reaches(model, tour.routes[tour.stops[best_after].route].depot, best_node):
+        route = opened_for(model, tour, state, stop_data.sensor)
+        if route != NOWHERE:
+            best_node, best_after = stop_data.sensor, launch_of(model, route)
     insert(model, tour, stop, best_node, best_after)
     if model.data.rewards_vary:
         measure_slope(model, tour, stop, best_start)
@@ -86,7 +93,11 @@ def _list_positions(model: Model, tour: Tour, state: Record, stop: int, position
             if count >= NEAR_POSITIONS:
                 break
         everywhere = count == 0 and thorough
-    for route in range(len(tour.routes)):
+    routes = len(tour.routes)
+    skipped = 0 if everywhere else max(0, routes - MOST_ROUTES)
+    first = below(state, routes) if skipped else 0
+    for number in range(first, first + routes - skipped):
+        route = number - routes * (number >= routes)
         after = launch_of(model, route)
         count += _add_position(positions, count, after, stamp, is_flown(tour, after))
         while everywhere and is_visit(model, tour.stops[after].next):

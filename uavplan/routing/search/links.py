@@ -33,14 +33,29 @@ def last_visit(model: Model, tour: Tour, route: int) -> int:
 
 
 @inline
-def leg_time(model: Model, origin: int, target: int) -> float:
-    """The time of a leg. A missing one is finite but far too long, so that it can be subtracted again."""
-    return min(model.time[origin, target], model.data.missing_leg)
+def is_empty(model: Model, tour: Tour, route: int) -> bool:
+    return not is_visit(model, first_visit(model, tour, route))
 
 
 @inline
-def leg_energy(model: Model, origin: int, target: int) -> float:
-    return min(model.energy[origin, target], model.data.missing_leg_energy) if model.data.legs_use_energy else 0.0
+def _entry(model: Model, depot: int, origin: int, target: int) -> tuple[int, int]:
+    """Where the matrices hold a depot's leg."""
+    if model.data.has_fleet:
+        return model.rows[depot, origin], model.rows[depot, target] - model.rows[depot, 0] + 1
+    return origin, target
+
+
+@inline
+def leg_time(model: Model, depot: int, origin: int, target: int) -> float:
+    """The time of a leg. A missing one is finite but far too long, so that it can be subtracted again."""
+    return min(model.time[_entry(model, depot, origin, target)], model.data.missing_leg)
+
+
+@inline
+def leg_energy(model: Model, depot: int, origin: int, target: int) -> float:
+    if not model.data.legs_use_energy:
+        return 0.0
+    return min(model.energy[_entry(model, depot, origin, target)], model.data.missing_leg_energy)
 
 
 @inline
@@ -81,11 +96,12 @@ def link(model: Model, tour: Tour, origin: int, target: int) -> None:
     journal(tour, origin)
     journal(tour, target)
     here, there = tour.stops[origin], tour.stops[target]
-    time, energy = 0.0, 0.0
+    route, time, energy = tour.routes[here.route], 0.0, 0.0
     if is_visit(model, origin) or is_visit(model, target):
-        time, energy = leg_time(model, here.node, there.node), leg_energy(model, here.node, there.node)
+        time = leg_time(model, route.depot, here.node, there.node)
+        energy = leg_energy(model, route.depot, here.node, there.node)
     else:
-        time = -model.data.swap  # an empty route is not flown, so it needs no new battery
+        time = -tour.vehicles[route.vehicle].swap  # an empty route is not flown, so it needs no new battery
     _charge(tour, here.route, time - here.leg, energy - here.leg_energy)
     here.next, there.previous, here.leg, here.leg_energy = target, origin, time, energy
 
@@ -95,11 +111,11 @@ def _assign(model: Model, tour: Tour, stop: int, route: int) -> None:
     """Count `stop`, and the leg that leaves it, towards `route` in place of its own."""
     journal(tour, stop)
     here, stop_data = tour.stops[stop], model.stop_data[stop]
-    time, energy = here.leg + stop_data.service, here.leg_energy + stop_data.service * model.data.hover_power
+    time, service = here.leg + stop_data.service, stop_data.service
     if here.route != NOWHERE:
-        _charge(tour, here.route, -time, -energy)
+        _charge(tour, here.route, -time, -(here.leg_energy + service * tour.routes[here.route].hover_power))
     if route != NOWHERE:
-        _charge(tour, route, time, energy)
+        _charge(tour, route, time, here.leg_energy + service * tour.routes[route].hover_power)
     added = int(route != NOWHERE) - int(here.route != NOWHERE)
     here.route = route
     tour.totals.visits += added
@@ -158,9 +174,22 @@ def relocate(model: Model, tour: Tour, first: int, last: int, after: int) -> Non
     route, stop = tour.stops[after].route, first
     while tour.stops[last].route != route:
         _assign(model, tour, stop, route)
+        if model.data.has_fleet and stop != last:  # the new route may have other legs
+            link(model, tour, stop, tour.stops[stop].next)
         stop = tour.stops[stop].next
     link(model, tour, last, tour.stops[after].next)
     link(model, tour, after, first)
+
+
+@kernel
+def swap_tails(model: Model, tour: Tour, one: int, other: int) -> None:
+    """Exchange all the visits after `one` for all those after `other`, which is in another route."""
+    first, last = tour.stops[one].next, last_visit(model, tour, tour.stops[one].route)
+    other_first, other_last = tour.stops[other].next, last_visit(model, tour, tour.stops[other].route)
+    if is_visit(model, other_first):
+        relocate(model, tour, other_first, other_last, one)
+    if is_visit(model, first):
+        relocate(model, tour, first, last, other)
 
 
 @kernel
@@ -207,14 +236,15 @@ def copy_tour(model: Model, source: Tour, target: Tour) -> None:
 def recount(model: Model, tour: Tour) -> None:
     """Recompute the running sums, so that their rounding errors do not accumulate."""
     for vehicle in range(len(tour.vehicles)):
-        tour.vehicles[vehicle].busy = -model.data.swap  # its first launch needs no swap
+        sums = tour.vehicles[vehicle]
+        sums.busy = sums.moving - sums.swap  # its first launch needs no swap
     for route in range(len(tour.routes)):
         tour.routes[route].energy = 0.0
     tour.totals.reward = 0.0
     for stop in range(len(tour.stops)):
         here, stop_data = tour.stops[stop], model.stop_data[stop]
         if here.route != NOWHERE:
-            hover = stop_data.service * model.data.hover_power if is_visit(model, stop) else 0.0
+            hover = stop_data.service * tour.routes[here.route].hover_power if is_visit(model, stop) else 0.0
             _charge(tour, here.route, here.leg + stop_data.service, here.leg_energy + hover)
         if model.data.timed:
             tour.totals.reward += tour.timing[stop].reward

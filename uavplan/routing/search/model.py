@@ -6,18 +6,21 @@ import math
 import numpy as np
 
 from uavplan.arrays import Floats, Ints
+from uavplan.limits import MAX_SORTIES
+from uavplan.model.preference import CRITERIA
 from uavplan.routing.conflict_graph import slots
 from uavplan.routing.conflict_graph.sampling import best_times
+from uavplan.routing.fleet import ROWS_AT_ONCE, Member
 from uavplan.routing.problem import Problem
 from uavplan.routing.search.compiler import RewardCallback
-from uavplan.routing.search.records import PROBLEM_DATA, STOP_DATA, Model, Record, Records
-from uavplan.routing.search.tuning import GENERAL, SINGLE_TOUR, WINDOWS, Tuning
+from uavplan.routing.search.preference import MEASURES
+from uavplan.routing.search.records import NOWHERE, PROBLEM_DATA, STOP_DATA, VEHICLE, Model, Record, Records
+from uavplan.routing.search.tuning import GENERAL, SHARES, SINGLE_TOUR, WINDOWS, Tuning
 
 NEIGHBOURS, MOST_NEAR_STOPS = 64, 512  # the most sensors, and the most stops, in a neighbour list
 SLOT_SETS = 12  # kept for each sensor under a reward function
 SAMPLES_PER_S = 50_000  # calls of a reward function that may go into finding them, for each second of the time limit
 MOST_STOPS_PER_SENSOR, MOST_STOPS = 200, 30_000  # the total is passed if it would leave a sensor fewer than two
-ROWS_AT_ONCE = 256  # of a matrix, which keeps temporary arrays small
 
 MOST_DOMINANCE = 100.0  # see `_compressed`
 WAIT_SHARE = 0.35  # how much a forced wait counts towards the distance between two sensors
@@ -27,10 +30,11 @@ STEEPENING_LEGS = 4  # a limit passed by so many typical legs costs twice the li
 class CompiledProblem:
     """A Problem as a `Model`, with the callback through which kernels reach its reward function.
 
-    `seconds` is the time limit of the search, which limits how often a reward function is sampled.
+    `seconds` is the time limit of the search, which limits how often a reward function is sampled. No vehicle has
+    more than `most_routes`. `vehicles` has a VEHICLE for each that can fly at all.
     """
 
-    def __init__(self, problem: Problem, seconds: float = math.inf) -> None:
+    def __init__(self, problem: Problem, seconds: float = math.inf, most_routes: int = MAX_SORTIES) -> None:
         self.problem = problem
         self.failure: BaseException | None = None
         sensors = problem.sensors
@@ -42,9 +46,15 @@ class CompiledProblem:
         self.first_stop = self.first_stop[problem.serves]
 
         nodes = np.argsort(problem.serves, kind="stable")
-        stop_data = _stop_data(problem, copies, self.first_stop, nodes)
+        self.vehicles = vehicles = _vehicles(problem, horizon, most_routes)
+        #: For each route, its place in `vehicles`.
+        self.owners = np.repeat(np.arange(len(vehicles)), vehicles["last_route"] + 1 - vehicles["first_route"])
+        stop_data = _stop_data(problem, copies, self.first_stop, nodes, vehicles["swap"][self.owners])
         near = _nearest_sensors(problem)
         data = _problem_data(problem, horizon, stop_data[: copies.sum()], near)
+        data["multi_trip"] = len(self.owners) > len(vehicles)
+        for name in ("budget", "first_budget"):
+            vehicles[name] = np.minimum(vehicles[name], data["budget"]).clip(1e-12)
         slot_sets, times = np.zeros((1, 1, 1)), np.zeros(copies.max() + 1)
         if problem.reward is not None:
             self._callback = RewardCallback(self._call_reward)
@@ -57,8 +67,21 @@ class CompiledProblem:
         values = stop_data["value"][stop_data["value"] > 0]
         data["typical_value"] = np.median(values) if len(values) else 1.0
         energy = np.zeros((1, 1)) if problem.travel_energy is None else problem.travel_energy
+        legs = problem.travel_time, energy, np.zeros((1, 1), np.int64), np.zeros((1, 1))
+        if fleet := problem.fleet:
+            legs = fleet.time, fleet.energy, fleet.rows, fleet.move_time
         near, tuning = _stops_of(near, stop_data, self.first_stop), _tuning(problem, data)
-        self.model = Model(problem.travel_time, energy, stop_data, near, nodes, slot_sets, times, data, tuning)
+        self.model = Model(*legs, stop_data, near, nodes, slot_sets, times, data, tuning)
+
+    def require(self, sensors: Ints) -> None:
+        """Seek only the tours through these sensors from now on. The chains made before are then void."""
+        stop_data = self.model.stop_data
+        kept = np.isin(stop_data["sensor"], sensors)
+        stop_data["required"], stop_data["value"], self.model.data["required"] = (
+            kept,
+            stop_data["value"] * kept,
+            len(sensors),
+        )
 
     @property
     def effective_size(self) -> float:
@@ -66,7 +89,7 @@ class CompiledProblem:
         problem, data = self.problem, self.model.data
         flights = problem.vehicles * data["deadline"] / data["typical_time"]
         if math.isfinite(problem.energy_budget):
-            flights = min(flights, problem.vehicles * problem.sorties * data["budget"] / data["typical_energy"])
+            flights = min(flights, len(self.owners) * data["budget"] / data["typical_energy"])
         return math.sqrt(data["visits"] * min(data["visits"], 2 * flights + 1))
 
     @property
@@ -74,12 +97,12 @@ class CompiledProblem:
         """How many trials take about 10 ms.
 
         That is 1,000 without times, 500 with them, and 20 with a reward function. A trial slows in proportion to the
-        stops for each sensor, and to its hover points once they are more than three.
+        stops for each sensor, and to its hover points once they are more than three. A fleet doubles it.
         """
         problem, data = self.problem, self.model.data
         plain = 20 if problem.reward is not None else 500 if data["timed"] else 1000
         stops, nodes = data["visits"] / len(problem.sensors), problem.size / len(problem.sensors)
-        return math.ceil(plain / stops / max(1.0, nodes / 3))
+        return math.ceil(plain / stops / max(1.0, nodes / 3) / (1 + data["has_fleet"]))
 
     def _call_reward(self, node: int, count: int) -> None:
         """Score the times in `Model.times`. An exception cannot pass through a kernel, so it is kept in `failure`."""
@@ -94,7 +117,7 @@ class CompiledProblem:
 def _tuning(problem: Problem, data: Record) -> Tuning:
     if data["windows"]:
         return WINDOWS
-    return SINGLE_TOUR if problem.vehicles * problem.sorties == 1 and not data["timed"] else GENERAL
+    return SINGLE_TOUR if problem.sortie_count == 1 and not data["timed"] else GENERAL
 
 
 def _horizon(problem: Problem) -> float:
@@ -118,9 +141,26 @@ def _stops_per_sensor(problem: Problem, horizon: float) -> Ints:
     return np.minimum(problem.max_visits[sensors], useful.astype(np.int64))
 
 
-def _stop_data(problem: Problem, copies: Ints, first_stop: Ints, nodes: Ints) -> Records:
+def _vehicles(problem: Problem, horizon: float, most_routes: int) -> Records:
+    """Those with a sortie, a site, and time left: a vehicle without would count as late even on the ground."""
+    has_time = problem.available_from + problem.return_margin <= problem.deadline
+    numbers = [k for k in np.flatnonzero(has_time).tolist() if problem.at(k).sorties and problem.sites_of(k)] or [0]
+    vehicles, routes = np.zeros(len(numbers), VEHICLE), 0
+    for vehicle, number in zip(vehicles, numbers, strict=True):
+        own, member = problem.at(number), problem.fleet.members[number] if problem.fleet else Member(0, problem.swap)
+        vehicle["number"], vehicle["kind"], vehicle["swap"] = number, member.kind, member.swap
+        vehicle["site"] = NOWHERE if member.site is None else member.site
+        vehicle["budget"], vehicle["first_budget"] = own.energy_budget, problem.at(number, first=True).energy_budget
+        vehicle["first_route"], routes = routes, routes + int(np.clip(own.sorties, 1, most_routes))
+        vehicle["last_route"] = routes - 1
+    vehicles["ready"], vehicles["margin"] = problem.available_from[numbers], problem.return_margin[numbers]
+    vehicles["limit"] = horizon - (vehicles["ready"] + vehicles["margin"])
+    return vehicles
+
+
+def _stop_data(problem: Problem, copies: Ints, first_stop: Ints, nodes: Ints, swaps: Floats) -> Records:
     sensors = np.repeat(problem.sensors, copies)
-    stop_data = np.zeros(len(sensors) + 2 * problem.vehicles * problem.sorties, STOP_DATA)
+    stop_data = np.zeros(len(sensors) + 2 * len(swaps), STOP_DATA)
     visits = stop_data[: len(sensors)]
     visits["sensor"], visits["first"] = sensors, first_stop[sensors]
     visits["last"] = visits["first"] + np.repeat(copies, copies)
@@ -129,7 +169,7 @@ def _stop_data(problem: Problem, copies: Ints, first_stop: Ints, nodes: Ints) ->
     for name in ("value", "service", "opens", "closes", "fill_time", "since_visit", "required", "collected"):
         visits[name] = getattr(problem, name)[sensors]
     visits["decay"] = 1 / problem.half_life[sensors]
-    stop_data["service"][len(sensors) :: 2] = problem.swap  # a launch's service is the battery swap
+    stop_data["service"][len(sensors) :: 2] = swaps  # a launch's service is the battery swap
     return stop_data
 
 
@@ -206,8 +246,13 @@ def _typical(legs: Floats, fallback: float) -> float:
 def _problem_data(problem: Problem, horizon: float, visits: Records, near: Ints) -> Record:
     """The PROBLEM_DATA. Its tolerances are a hundredth of `Schedule`'s, so that a feasible tour passes that check."""
     data = np.zeros(1, PROBLEM_DATA)[0]
-    for name in ("sorties", "min_sensors", "swap", "hover_power", "hold_step"):
-        data[name] = getattr(problem, name)
+    data["min_sensors"], data["hold_step"] = problem.min_sensors, problem.hold_step
+    data["has_fleet"], data["sites"] = problem.fleet is not None, problem.fleet.sites if problem.fleet else 1
+    if problem.prefer:
+        data["first_criterion"], data["second_criterion"], data["third_criterion"] = map(
+            MEASURES.index, CRITERIA[problem.prefer]
+        )
+        data["time_share"], data["energy_share"], data["late_share"], data["sortie_share"] = SHARES[problem.prefer]
     data["visits"], data["deadline"] = len(visits), horizon
     data["required"] = problem.required[problem.sensors].sum()
     data["lands_elsewhere"] = problem.end != 0
@@ -217,7 +262,7 @@ def _problem_data(problem: Problem, horizon: float, visits: Records, near: Ints)
     may_deadhead = problem.end != 0 and problem.sorties > 1
     data["rewards_vary"] = data["waits"] or revisits.any() or visits["decay"].any()
     data["timed"] = data["windows"] or data["rewards_vary"] or may_deadhead
-    data["symmetric"] = _is_symmetric(problem.travel_time)
+    data["symmetric"] = problem.fleet is None and _is_symmetric(problem.travel_time)
     data["time_tolerance"] = 1e-11 * min(horizon, visits["closes"].min() if data["windows"] else horizon) + 1e-13
 
     _set_scales(data, problem, near)
@@ -234,15 +279,17 @@ def _set_scales(data: Record, problem: Problem, near: Ints) -> None:
     legs = sensors[:, None], np.column_stack([near[sensors, 1:4], np.zeros_like(sensors)])
     stays = problem.service[sensors, None]
     data["typical_time"] = min(_typical(problem.travel_time[legs] + stays, horizon), horizon)
+    data["leg_share"] = min(1.0, _typical(problem.travel_time[legs], horizon) / data["typical_time"])
     energy = problem.travel_energy
     data["legs_use_energy"] = energy is not None
     data["typical_energy"] = _typical(problem.hover_power * stays + (0 if energy is None else energy[legs]), 1.0)
     data["warp_steepening"] = 1 / (STEEPENING_LEGS * data["typical_time"])
     data["excess_steepening"] = 1 / (STEEPENING_LEGS * data["typical_energy"])
-    budget = problem.energy_budget
+    budget, fleet = problem.energy_budget, problem.fleet
     if math.isinf(budget):  # more than any route can use, so that only a missing leg breaks it
         largest = 0.0 if energy is None else slots.longest_legs(energy).max()
-        budget = 1 + largest * (data["visits"] + 1) + problem.hover_power * horizon
+        largest, power = (fleet.longest_leg[1], max(fleet.hover_powers)) if fleet else (largest, problem.hover_power)
+        budget = 1 + largest * (data["visits"] + 1) + power * horizon
     data["budget"], data["energy_tolerance"] = budget or 1e-12, 1e-11 * budget + 1e-13
     longest_stay = max(problem.swap, problem.service.max())  # a far smaller leg would be rounded away beside it
     data["missing_leg"] = 2 * horizon + longest_stay

@@ -11,9 +11,11 @@ import math
 
 from uavplan.routing.search.compiler import inline, kernel
 from uavplan.routing.search.links import is_only_visit, is_visit, launch_of, leg_energy, leg_time
+from uavplan.routing.search.preference import flies, set_preferred_weights, sortie_count
 from uavplan.routing.search.records import Model, Record, Records, Tour
 
 ADAPTATION = 0.006  # how much one trial moves the logarithm of a penalty weight
+LEAST_PREFERRED, MOST_PREFERRED = 1e-3, 0.3  # what a typical visit may cost while refining, as a share of its value
 
 
 @inline
@@ -29,9 +31,14 @@ def _warp_cost(model: Model, state: Record, warp: float) -> float:
 
 
 @inline
-def excess(model: Model, route: Record) -> float:
+def _late_cost(model: Model, state: Record, finish: float) -> float:
+    return _penalty(state.late_weight, model.data.warp_steepening, finish - state.level)
+
+
+@inline
+def excess(route: Record) -> float:
     """The energy that a route uses beyond its budget; negative for what it has to spare."""
-    return route.energy + route.wait_energy - model.data.budget
+    return route.energy + route.wait_energy - route.budget
 
 
 @inline
@@ -42,7 +49,7 @@ def _excess_cost(model: Model, state: Record, over: float) -> float:
 @inline
 def _energy_cost(model: Model, state: Record, route: Record, added: float) -> float:
     """The marginal cost of `added` energy on `route`."""
-    over = excess(model, route)
+    over = excess(route)
     return state.energy_weight * added + _excess_cost(model, state, over + added) - _excess_cost(model, state, over)
 
 
@@ -61,41 +68,32 @@ def penalised_objective(model: Model, tour: Tour, state: Record) -> float:
     for number in range(len(tour.vehicles)):
         vehicle = tour.vehicles[number]
         total -= state.time_weight * vehicle.busy + _warp_cost(model, state, vehicle.time_warp)
+        if state.late_weight > 0 and flies(model, tour, vehicle):
+            total -= _late_cost(model, state, vehicle.finish)
+    if state.sortie_weight > 0:
+        total -= state.sortie_weight * sortie_count(model, tour)
     if model.data.limits_energy:
         for number in range(len(tour.routes)):
             route = tour.routes[number]
-            total -= state.energy_weight * route.energy + _excess_cost(model, state, excess(model, route))
+            total -= state.energy_weight * route.energy + _excess_cost(model, state, excess(route))
     return total
 
 
 @kernel
-def feasibility(model: Model, tour: Tour) -> tuple[bool, bool, bool]:
-    """Whether the tour is on time, within its batteries, and visits enough sensors."""
+def feasibility(model: Model, tour: Tour, state: Record) -> tuple[bool, bool, bool]:
+    """Whether the tour is on time, within its batteries, and visits enough sensors for enough reward."""
     warp, over = 0.0, 0.0
     for vehicle in range(len(tour.vehicles)):
         warp = max(warp, tour.vehicles[vehicle].time_warp)
     for route in range(len(tour.routes)):
-        over = max(over, excess(model, tour.routes[route]))
+        over = max(over, excess(tour.routes[route]))
     data = model.data
     enough = tour.totals.sensors >= data.min_sensors and tour.totals.required == data.required
-    return warp <= data.time_tolerance, over <= data.energy_tolerance, enough
-
-
-@kernel
-def effort(model: Model, tour: Tour) -> float:
-    """What breaks a tie between equal rewards: the busy time and the energy, each in typical visits.
-
-    Where waiting is a choice, a tenth of each vehicle's last landing time is added, to discourage needless waits.
-    """
-    total = 0.0
-    for vehicle in range(len(tour.vehicles)):
-        total += tour.vehicles[vehicle].busy / model.data.typical_time
-        if model.data.waits:
-            landing = launch_of(model, (vehicle + 1) * model.data.sorties) - 1
-            total += 0.1 * tour.timing[landing].start / model.data.typical_time
-    for route in range(len(tour.routes)):
-        total += tour.routes[route].energy / model.data.typical_energy
-    return total
+    return (
+        warp <= data.time_tolerance,
+        over <= data.energy_tolerance,
+        enough and tour.totals.reward >= state.reward_floor,
+    )
 
 
 @inline
@@ -110,14 +108,16 @@ def cost_positions(model: Model, tour: Tour, state: Record, stop: int, node: int
     wait_until = tour.timing[stop].wait_until
     symmetric, timed, limits_energy = data.symmetric, data.timed, data.limits_energy
     time_weight, warp_weight, steepening = state.time_weight, state.warp_weight, data.warp_steepening
+    prefers = state.late_weight > 0
     for number in range(count):
         position = into[number]
         here = tour.stops[position.after]
         target, route = tour.stops[here.next].node, tour.routes[here.route]
         vehicle = tour.vehicles[route.vehicle]
-        inward = leg_time(model, node, here.node) if symmetric else leg_time(model, here.node, node)
-        outward = leg_time(model, node, target)
-        added = inward + service + outward - here.leg
+        depot = route.depot
+        inward = leg_time(model, depot, node, here.node) if symmetric else leg_time(model, depot, here.node, node)
+        outward = leg_time(model, depot, node, target)
+        added = inward + service + outward - here.leg + route.opening
         cost, start, hovered = time_weight * added, 0.0, service
         if timed:
             before, following = tour.timing[position.after], tour.timing[here.next]
@@ -135,8 +135,11 @@ def cost_positions(model: Model, tour: Tour, state: Record, stop: int, node: int
             warp = vehicle.busy + added - vehicle.limit
         cost += _penalty(warp_weight, steepening, warp) - _penalty(warp_weight, steepening, vehicle.time_warp)
         if limits_energy:
-            legs = leg_energy(model, here.node, node) + leg_energy(model, node, target) - here.leg_energy
-            cost += _energy_cost(model, state, route, legs + hovered * data.hover_power)
+            legs = leg_energy(model, depot, here.node, node) + leg_energy(model, depot, node, target) - here.leg_energy
+            cost += _energy_cost(model, state, route, legs + hovered * route.hover_power)
+        if prefers:
+            cost += _late_cost(model, state, vehicle.finish + added) - _late_cost(model, state, vehicle.finish)
+            cost += state.sortie_weight * ((not is_visit(model, position.after)) & (not is_visit(model, here.next)))
         position.cost, position.start = cost, start
 
 
@@ -145,13 +148,16 @@ def removal_saving(model: Model, tour: Tour, state: Record, stop: int) -> float:
     """The marginal cost of `stop`: what leaving it out would save, estimated as in `cost_positions`."""
     here, stop_data, data = tour.stops[stop], model.stop_data[stop], model.data
     previous, target = tour.stops[here.previous], tour.stops[here.next].node
-    shortcut, shortcut_energy = -data.swap, 0.0
-    if is_visit(model, here.previous) or is_visit(model, here.next):
-        shortcut, shortcut_energy = leg_time(model, previous.node, target), leg_energy(model, previous.node, target)
-    saved = previous.leg + stop_data.service + here.leg - shortcut
-    saving = state.time_weight * saved
     route = tour.routes[here.route]
     vehicle = tour.vehicles[route.vehicle]
+    shortcut, shortcut_energy, saving = -vehicle.swap, 0.0, state.sortie_weight
+    if is_visit(model, here.previous) or is_visit(model, here.next):
+        shortcut, saving = leg_time(model, route.depot, previous.node, target), 0.0
+        shortcut_energy = leg_energy(model, route.depot, previous.node, target)
+    saved = previous.leg + stop_data.service + here.leg - shortcut
+    saving += state.time_weight * saved
+    if state.late_weight > 0:
+        saving += _late_cost(model, state, vehicle.finish) - _late_cost(model, state, vehicle.finish - saved)
     if data.timed:
         before, following = tour.timing[here.previous], tour.timing[here.next]
         reached = before.leave + shortcut
@@ -163,7 +169,7 @@ def removal_saving(model: Model, tour: Tour, state: Record, stop: int) -> float:
     saving += _warp_cost(model, state, vehicle.time_warp) - _warp_cost(model, state, warp)
     if data.limits_energy:
         legs = previous.leg_energy + here.leg_energy - shortcut_energy
-        saving -= _energy_cost(model, state, route, -legs - stop_data.service * data.hover_power)
+        saving -= _energy_cost(model, state, route, -legs - stop_data.service * route.hover_power)
     return saving
 
 
@@ -182,6 +188,8 @@ def _set_polishing_weights(model: Model, state: Record) -> None:
     state.sensor_weight = high
     state.time_weight, state.energy_weight = low / data.typical_time, low / data.typical_energy
     state.temperature, state.trials = state.relative_temperature * low, 0
+    if data.late_share > 0:
+        set_preferred_weights(model, state, low)
 
 
 @kernel
@@ -203,6 +211,10 @@ def adapt_weights(model: Model, tour: Tour, state: Record) -> None:
         state.excess_weight = _adapted(model, state.excess_weight, value / energy, state.within_budget, trials)
         state.sensor_weight = _adapted(model, state.sensor_weight, value, state.enough_sensors, trials)
     state.trials = state.on_time = state.within_budget = state.enough_sensors = 0
+    if state.refining:  # the more often the reward is missed, the less the second objective weighs beside it
+        share = min(max(value / state.sensor_weight, LEAST_PREFERRED), MOST_PREFERRED)
+        set_preferred_weights(model, state, value * share if state.reward_floor > -math.inf else value)
+        return
 
     visits = tour.totals.visits
     for route in range(len(tour.routes)):

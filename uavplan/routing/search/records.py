@@ -1,8 +1,8 @@
 """The arrays that the kernels work on.
 
 A sensor has one *stop* for each visit that it may get, numbered consecutively. After those come two stops for each
-route: its launch and its landing. A route is one sortie, and vehicle v flies routes v * sorties to
-(v + 1) * sorties - 1, in order. A *tour* is the routes of the whole fleet, each a doubly linked list of stops. Its
+route: its launch and its landing. A route is one sortie, and each vehicle flies a range of
+routes in order. A *tour* is the routes of the whole fleet, each a doubly linked list of stops. Its
 *journal* lists the stops changed since the last accepted tour, so that accepting or undoing costs only what changed.
 
 STOP_DATA: what is fixed about a stop
@@ -18,7 +18,7 @@ PROBLEM_DATA: what is fixed about the problem
     visits                  the number of the sensors' stops, and so the first launch
     required                the number of required sensors
     reward_function         the address of a `RewardCallback`, or 0 for the built-in formula
-    deadline, budget        the limits on time and on a sortie's energy, made finite and positive
+    deadline, budget        the limits on time and on the largest battery, made finite and positive
     time_tolerance, energy_tolerance        violations so small are rounding errors
     typical_value, typical_time, typical_energy     medians for one visit, which free the search from units
     missing_leg, missing_leg_energy         finite stand-ins for inf, large enough to break the limit
@@ -31,7 +31,12 @@ PROBLEM_DATA: what is fixed about the problem
     legs_use_energy         there is an energy matrix
     limits_energy           legs or hovering use energy
     symmetric               the time matrix is symmetric
-    sorties, min_sensors, swap, hover_power, hold_step      as in `Problem`
+    has_fleet, sites        there is a `Fleet`, and its number of launch sites
+    multi_trip              some vehicle has more than one route
+    first_criterion, second_criterion, third_criterion      what breaks a tie in reward: see `preference.rank`
+    time_share, energy_share, late_share, sortie_share      the weights of `preference.py`; all 0 without `prefer`
+    leg_share               the share of `typical_time` that is flying
+    min_sensors, hold_step  as in `Problem`
 
 STOP: a stop's links in a tour
     previous, next          its neighbours
@@ -52,13 +57,20 @@ TIMING: a stop's times, kept only if the problem is `timed`
     pending                 not flown yet, but counted at `start` while a whole slot set is being inserted
 
 ROUTE
-    vehicle                 who flies it
+    vehicle, site, depot    who flies it, from where, and that pair's row of `Model.rows`
+    budget, hover_power     of its battery and its vehicle
+    move_in, move_out       the moves to its site from the flown route before, and from there to the one after
+    opening                 if it is empty, what flying it would add to the moves
     energy                  of its legs and downloads
     wait_energy             of the waiting that no later launch avoids; or of the flight, if it has no visits
 
 VEHICLE
-    ready, limit            its earliest launch, and the time from then to its latest landing
-    busy                    the time of its legs, downloads and swaps, without waiting
+    number, kind, site      which of the problem's it is, its kind, and where it starts: NOWHERE for any site
+    first_route, last_route its routes, both included
+    swap, budget, first_budget      as in `Member`, but in units of energy
+    ready, limit, margin    its earliest launch, the time from then to its latest landing, and its `return_margin`
+    busy, moving            the time of its legs, downloads, swaps and moves, without waiting; and of the moves alone
+    finish                  its last landing plus `margin`
     time_warp               the sum of its lateness at windows and at the deadline
 
 TOTALS
@@ -69,13 +81,17 @@ TOTALS
 SEARCH_STATE: what one chain carries from trial to trial
     random                  the state of its random number generator
     pooled                  the length of the *pool*: the stops that this trial tries to insert
+    depot                   that of a route that this trial has ruined
     trials                  the trials since the weights were last adapted
     on_time, within_budget, enough_sensors  in how many of those the current tour kept each limit
     relative_temperature    set by the cooling schedule; `temperature` is this times the worth of a visit
     time_weight, energy_weight              the small weights on all time and energy used
     warp_weight, excess_weight, sensor_weight       the penalty weights on time warp, excess energy and too few sensors
-    best_reward, best_effort                the `Score` of its best feasible tour
+    late_weight, level, sortie_weight       the weights on a `finish` after `level`, and on each sortie
+    best_reward, best_first, best_second, best_third        the `Score` of its best feasible tour
+    best_finish             the latest `finish` in that tour
     polishing               the weights are fixed so that the limits are in effect hard
+    refining, reward_floor  the second objective is sought, among the tours that earn at least this
 
 POSITION: an insertion position
     after                   the stop that the new visit would follow
@@ -86,7 +102,7 @@ CANDIDATE: an entry of the pool
     stop, rank              the stop, and its key for sorting
 
 SEED: a visit that Python adds to a tour
-    stop, node, route, wait_until           appended to `route`, as given
+    stop, node, route, site, wait_until     appended to `route`, as given; with `stop` NOWHERE, only the site is set
     max_loss                with `route` NOWHERE, it goes to its best position, unless it loses more than this there
 """
 
@@ -118,27 +134,33 @@ STOP_DATA = _record(
     flags="required collected",
 )
 PROBLEM_DATA = _record(
-    whole="visits sorties required min_sensors reward_function",
-    real="deadline swap budget hover_power hold_step time_tolerance energy_tolerance typical_value typical_time"
-    " typical_energy missing_leg missing_leg_energy warp_steepening excess_steepening",
-    flags="timed windows waits rewards_vary limits_energy legs_use_energy symmetric lands_elsewhere",
+    whole="visits sites required min_sensors reward_function first_criterion second_criterion third_criterion",
+    real="deadline budget hold_step time_tolerance energy_tolerance typical_value typical_time"
+    " typical_energy missing_leg missing_leg_energy warp_steepening excess_steepening time_share energy_share"
+    " late_share sortie_share leg_share",
+    flags="timed windows waits rewards_vary limits_energy legs_use_energy symmetric lands_elsewhere has_fleet"
+    " multi_trip",
 )
 STOP = _record(whole="previous next route node changed_before", real="leg leg_energy")
 TIMING = _record(
     real="start leave wait wait_until latest warp_before warp_after slope delay_cost reward", flags="pending"
 )
-ROUTE = _record(whole="vehicle", real="energy wait_energy")
-VEHICLE = _record(real="ready busy limit time_warp")
+ROUTE = _record(whole="vehicle site depot", real="energy wait_energy budget hover_power move_in move_out opening")
+VEHICLE = _record(
+    whole="number kind site first_route last_route",
+    real="swap budget first_budget ready limit margin busy moving finish time_warp",
+)
 TOTALS = _record(whole="sensors required visits last_changed", real="reward")
 SEARCH_STATE = _record(
-    whole="random pooled trials on_time within_budget enough_sensors",
+    whole="random pooled depot trials on_time within_budget enough_sensors",
     real="relative_temperature temperature time_weight warp_weight energy_weight excess_weight sensor_weight"
-    " best_reward best_effort",
-    flags="polishing",
+    " late_weight level sortie_weight reward_floor best_reward best_first best_second"
+    " best_third best_finish",
+    flags="polishing refining",
 )
 POSITION = _record(whole="after stamp", real="cost start")
 CANDIDATE = _record(whole="stop", real="rank")
-SEED = _record(whole="stop node route", real="wait_until max_loss")
+SEED = _record(whole="stop node route site", real="wait_until max_loss")
 
 
 class Model(NamedTuple):
@@ -146,6 +168,8 @@ class Model(NamedTuple):
 
     time: Floats
     energy: Floats
+    rows: Ints  # with a fleet, `time` and `energy` are its stacked matrices, and these its `rows` and `move_time`
+    moves: Floats
     stop_data: Records
     near: Ints  # by a sensor's node: its own stops, then those of the nearest sensors
     nodes: Ints  # all nodes, grouped by the sensor that they serve

@@ -7,9 +7,9 @@ import math
 
 from uavplan.routing.search.compiler import below, chance, inline, kernel, uniform
 from uavplan.routing.search.insertion import insert_randomly, try_insert
-from uavplan.routing.search.links import is_flown, is_only_visit, is_relinked, is_visit, journal, remove
+from uavplan.routing.search.links import is_flown, is_only_visit, is_relinked, is_visit, journal, leg_time, remove
 from uavplan.routing.search.penalties import bonus, removal_saving
-from uavplan.routing.search.records import JOURNAL_END, NOWHERE, Model, Record, Records, Tour
+from uavplan.routing.search.records import JOURNAL_END, NOWHERE, ZERO, Model, Record, Records, Tour
 from uavplan.routing.search.timing import retime_route
 from uavplan.routing.search.worth import refilled_at, worth_with, worth_without
 
@@ -45,7 +45,11 @@ def recreate(model: Model, tour: Tour, state: Record, pool: Records, positions: 
 
 @kernel
 def _order(model: Model, state: Record, pool: Records) -> None:
-    """Sort the pool by value times a random factor from 2 to 3, or by distance from one of its stops, or shuffle it."""
+    """Sort the pool by value times a random factor from 2 to 3, or by distance from one of its stops, or shuffle it.
+
+    While refining, the order by distance is from the launch site, the farthest first.
+    """
+    sense = -1.0 if state.refining else 1.0
     rule, centre = uniform(state), model.stop_data[pool[below(state, state.pooled)].stop].sensor
     for index in range(state.pooled):
         stop = pool[index].stop
@@ -54,7 +58,10 @@ def _order(model: Model, state: Record, pool: Records) -> None:
             pool[index].stop, pool[other].stop = pool[other].stop, stop
             continue
         stop_data = model.stop_data[stop]
-        rank = -stop_data.value * (2 + uniform(state)) if rule < BY_VALUE else model.time[centre, stop_data.sensor]
+        if rule < BY_VALUE:
+            rank = -stop_data.value * (2 + uniform(state))
+        else:
+            rank = leg_time(model, state.depot, ZERO if state.refining else centre, stop_data.sensor) * sense
         while index > 0 and pool[index - 1].rank > rank:
             pool[index] = pool[index - 1]
             index -= 1

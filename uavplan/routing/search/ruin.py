@@ -10,6 +10,7 @@ from uavplan.routing.search.links import (
     comes_before,
     first_visit,
     insert,
+    is_empty,
     is_flown,
     is_visit,
     journal,
@@ -18,14 +19,17 @@ from uavplan.routing.search.links import (
     relocate,
     remove,
     reverse,
+    swap_tails,
 )
 from uavplan.routing.search.penalties import excess
 from uavplan.routing.search.records import Model, Record, Records, Tour
+from uavplan.routing.search.sites import reaches, recentre, reverse_sorties, set_site, site_for, swap_sorties
 from uavplan.routing.search.worth import refilled_at
 
 LONGEST_STRING, LARGEST_RUIN, LONGEST_MOVE = 10, 50, 30  # in visits
 OPEN_ROUTE, RESTART_ROUTE = 0.1, 0.002  # probabilities: of restarting a random route if it is empty, and if it is not
 SWAP_SORTIES, CHANGE_WAIT, RECONNECT, LARGE = 0.01, 0.2, 0.1, 0.01  # ...of each perturbation, and of a large ruin
+CHANGE_SORTIE = 0.08  # ...that a whole sortie is changed, where there is a fleet or a second objective
 UNFLOWN_CENTRE = 0.2  # ...that a ruin is centred on a stop that is not flown
 UNFLOWN_ELSEWHERE, STRING_ELSEWHERE = 0.2, 0.25  # ...that it also pools stops, or removes a string, somewhere else
 
@@ -39,18 +43,24 @@ def ruin(model: Model, tour: Tour, state: Record, pool: Records) -> None:
     """
     state.pooled = 0
     route = below(state, len(tour.routes))
-    if chance(state, RESTART_ROUTE if is_visit(model, first_visit(model, tour, route)) else OPEN_ROUTE):
-        _restart_route(model, tour, state, pool, route)
+    is_spare = is_empty(model, tour, route)
+    if chance(state, OPEN_ROUTE if is_spare else RESTART_ROUTE) and _restart_route(model, tour, state, pool, route):
         return
-    if model.data.timed and model.data.sorties > 1 and chance(state, SWAP_SORTIES):
-        other = (route + 1 + below(state, len(tour.routes) - 1)) % len(tour.routes)
-        _swap_tails(model, tour, launch_of(model, route), launch_of(model, other))
+    if model.data.timed and model.data.multi_trip and chance(state, SWAP_SORTIES):
+        swap_sorties(model, tour, route, (route + 1 + below(state, len(tour.routes) - 1)) % len(tour.routes))
 
     visits = tour.totals.visits
     size = min(LARGEST_RUIN, 2 + visits) if chance(state, LARGE) else min(model.tuning.ruin_size, 2 + visits * 3 // 5)
     size = 1 + below(state, size)
     centre = _unflown_stop(model, tour, state) if chance(state, UNFLOWN_CENTRE) else _flown_stop(model, tour, state)
+    if model.data.sites > 1 and is_spare and is_empty(model, tour, route):  # so that an insertion may open it
+        set_site(model, tour, route, site_for(model, tour, state, route, model.stop_data[centre].sensor))
     if is_flown(tour, centre):
+        state.depot = tour.routes[tour.stops[centre].route].depot
+        if (model.data.has_fleet or state.late_weight > 0) and chance(state, CHANGE_SORTIE):
+            _change_sortie(model, tour, state, pool, centre, route)
+            if chance(state, 0.5) or not is_flown(tour, centre):
+                return
         if model.data.waits and chance(state, CHANGE_WAIT):
             _change_wait(model, tour, state, centre)
             return
@@ -133,15 +143,64 @@ def _remove_around(model: Model, tour: Tour, state: Record, pool: Records, centr
 
 
 @kernel
-def _restart_route(model: Model, tour: Tour, state: Record, pool: Records, route: int) -> None:
-    """Empty a route, and send it to a random sensor: no single visit would pay for a whole new sortie."""
+def _restart_route(model: Model, tour: Tour, state: Record, pool: Records, route: int) -> bool:
+    """Empty a route, and send it to a random unflown sensor: no single visit would pay for a whole new sortie.
+
+    Returns whether there was one.
+    """
     centre = _unflown_stop(model, tour, state)
-    if not is_flown(tour, centre):
-        _list_unflown(model, tour, state, pool, centre, model.near.shape[1])
-        _remove_string(model, tour, state, pool, first_visit(model, tour, route), len(pool))
-        stop_data = model.stop_data[centre]
-        node = model.nodes[stop_data.first_node + below(state, stop_data.last_node - stop_data.first_node)]
-        insert(model, tour, centre, node, launch_of(model, route))
+    if is_flown(tour, centre):
+        return False
+    _list_unflown(model, tour, state, pool, centre, model.near.shape[1])
+    _remove_string(model, tour, state, pool, first_visit(model, tour, route), len(pool))
+    stop_data = model.stop_data[centre]
+    node = model.nodes[stop_data.first_node + below(state, stop_data.last_node - stop_data.first_node)]
+    if model.data.sites > 1:
+        set_site(model, tour, route, site_for(model, tour, state, route, node))
+    state.depot = tour.routes[route].depot
+    insert(model, tour, centre, node, launch_of(model, route))
+    return True
+
+
+@kernel
+def _change_sortie(model: Model, tour: Tour, state: Record, pool: Records, stop: int, other: int) -> None:
+    """Change the sortie of `stop` as a whole, with the help of any `other` route.
+
+    It moves to another site (30 %, with several), or is dissolved (3 %). Or else the two routes are exchanged (47 %),
+    those between them are reversed (10 %, within one vehicle), or its tail goes to the other (10 %, if that is empty).
+    """
+    route, choice = tour.stops[stop].route, uniform(state)
+    if choice < 0.3 and model.data.sites > 1:
+        set_site(model, tour, route, site_for(model, tour, state, route, tour.stops[stop].node))
+        _remove_unreached(model, tour, state, pool, route)
+        recentre(model, tour, route)
+    elif 0.3 <= choice < 0.33:
+        first = first_visit(model, tour, route)
+        while is_visit(model, first) and state.pooled < len(pool):
+            remove(model, tour, first)
+            _list_if_unflown(tour, state, pool, first)
+            first = tour.stops[first].next
+    elif other != route:
+        if choice > 0.9 and is_empty(model, tour, other):
+            set_site(model, tour, other, tour.routes[route].site)
+            swap_tails(model, tour, tour.stops[stop].previous, launch_of(model, other))
+        elif choice > 0.8 and tour.routes[other].vehicle == tour.routes[route].vehicle:
+            reverse_sorties(model, tour, min(route, other), max(route, other))
+        else:
+            swap_sorties(model, tour, route, other)
+        _remove_unreached(model, tour, state, pool, route)
+        _remove_unreached(model, tour, state, pool, other)
+
+
+@kernel
+def _remove_unreached(model: Model, tour: Tour, state: Record, pool: Records, route: int) -> None:
+    """Remove the visits that the route's depot does not reach."""
+    stop = first_visit(model, tour, route)
+    while model.data.has_fleet and is_visit(model, stop) and state.pooled < len(pool):
+        if not reaches(model, tour.routes[route].depot, tour.stops[stop].node):
+            remove(model, tour, stop)
+            _list_if_unflown(tour, state, pool, stop)
+        stop = tour.stops[stop].next
 
 
 @kernel
@@ -171,22 +230,11 @@ def _reconnect(model: Model, tour: Tour, state: Record, stop: int) -> None:
         if chance(state, 0.5):
             reverse(model, tour, other, last)
     elif not same_route:
-        _swap_tails(model, tour, stop, tour.stops[other].previous)
+        swap_tails(model, tour, stop, tour.stops[other].previous)
     elif comes_before(model, tour, stop, other):
         reverse(model, tour, tour.stops[stop].next, other)
     else:
         reverse(model, tour, other, tour.stops[stop].previous)
-
-
-@kernel
-def _swap_tails(model: Model, tour: Tour, one: int, other: int) -> None:
-    """Exchange all the visits after `one` for all those after `other`, which is in another route."""
-    first, last = tour.stops[one].next, last_visit(model, tour, tour.stops[one].route)
-    other_first, other_last = tour.stops[other].next, last_visit(model, tour, tour.stops[other].route)
-    if is_visit(model, other_first):
-        relocate(model, tour, other_first, other_last, one)
-    if is_visit(model, first):
-        relocate(model, tour, first, last, other)
 
 
 @kernel
@@ -197,13 +245,13 @@ def _change_wait(model: Model, tour: Tour, state: Record, stop: int) -> None:
     or else the present start shifted by up to a fill time either way, with small shifts far likelier.
     """
     journal(tour, stop)
-    timing, data, choice = tour.timing[stop], model.data, uniform(state)
+    timing, route, data, choice = tour.timing[stop], tour.routes[tour.stops[stop].route], model.data, uniform(state)
     if choice < 0.25:
         timing.wait_until = 0.0
     elif choice < 0.6:
         timing.wait_until = refilled_at(model, tour, stop, timing.start)
-    elif choice < 0.75 and data.hover_power > 0:
-        spare_time = -excess(model, tour.routes[tour.stops[stop].route]) / data.hover_power
+    elif choice < 0.75 and route.hover_power > 0:
+        spare_time = -excess(route) / route.hover_power
         timing.wait_until = max(0.0, timing.start + spare_time)
     else:
         span = min(model.stop_data[stop].fill_time, data.deadline) * uniform(state) ** 4

@@ -14,69 +14,88 @@ With both, the time warp after any one insertion or removal takes constant time 
 import math
 
 from uavplan.routing.search.compiler import inline, kernel
-from uavplan.routing.search.links import first_visit, is_visit, journal, launch_of, leg_energy, leg_time
-from uavplan.routing.search.records import Model, Tour
+from uavplan.routing.search.links import is_empty, is_visit, journal, launch_of, leg_energy, leg_time
+from uavplan.routing.search.records import NOWHERE, ZERO, Model, Record, Tour
 
 
 @inline
 def retime_route(model: Model, tour: Tour, route: int) -> None:
     """Update the time warp of the vehicle that flies `route` and, in a timed problem, all its times."""
-    vehicle = tour.routes[route].vehicle
+    sums = tour.vehicles[tour.routes[route].vehicle]
+    if model.data.has_fleet:
+        _connect_sorties(model, tour, sums)
     if model.data.timed:
-        _retime_vehicle(model, tour, vehicle)
+        _retime_vehicle(model, tour, sums)
     else:
-        sums = tour.vehicles[vehicle]
-        sums.time_warp = max(0.0, sums.busy - sums.limit)
+        sums.time_warp, sums.finish = max(0.0, sums.busy - sums.limit), sums.ready + sums.busy + sums.margin
 
 
 @kernel
 def retime_all(model: Model, tour: Tour) -> None:
     for vehicle in range(len(tour.vehicles)):
-        retime_route(model, tour, vehicle * model.data.sorties)
+        retime_route(model, tour, tour.vehicles[vehicle].first_route)
 
 
 @kernel
-def _retime_vehicle(model: Model, tour: Tour, vehicle: int) -> None:
-    sums, data = tour.vehicles[vehicle], model.data
-    first_route, last_route = vehicle * data.sorties, (vehicle + 1) * data.sorties - 1
-    deadhead = _deadhead_time(model, tour, first_route, last_route)
-    _find_latest(model, tour, vehicle, deadhead)
+def _connect_sorties(model: Model, tour: Tour, sums: Record) -> None:
+    """Set what a vehicle's routes owe to their order: the moves between them, and which has the first battery."""
+    here, budget, moving = sums.site, sums.first_budget, 0.0
+    ferries = deadheads(model, tour, sums)
+    for number in range(sums.first_route, sums.last_route + 1):
+        route = tour.routes[number]
+        route.move_in, route.budget = 0.0 if here == NOWHERE else model.moves[here, route.site], budget
+        if not is_empty(model, tour, number) or (ferries and number == sums.last_route):
+            here, budget, moving = route.site, sums.budget, moving + route.move_in
+    sums.busy, sums.moving = sums.busy + moving - sums.moving, moving
+    onward, direct = NOWHERE, 0.0
+    for number in range(sums.last_route, sums.first_route - 1, -1):
+        route = tour.routes[number]
+        route.move_out = 0.0 if onward == NOWHERE else model.moves[route.site, onward]
+        route.opening = route.move_in + route.move_out - direct
+        if not is_empty(model, tour, number) or (ferries and number == sums.last_route):
+            onward, direct, route.opening = route.site, route.move_in, 0.0
+
+
+@kernel
+def _retime_vehicle(model: Model, tour: Tour, sums: Record) -> None:
+    last, depot, deadhead = launch_of(model, sums.last_route), tour.routes[sums.last_route].depot, -1.0
+    if deadheads(model, tour, sums):
+        deadhead = leg_time(model, depot, ZERO, tour.stops[last + 1].node)
+    _find_latest(model, tour, sums, deadhead)
     ready, warp = sums.ready, 0.0
-    for route in range(first_route, last_route + 1):
-        launch = launch_of(model, route)
-        tour.timing[launch].leave, tour.timing[launch].warp_before = ready, warp
-        landing = tour.timing[launch + 1]
+    for route in range(sums.first_route, sums.last_route + 1):
+        launch, landing = tour.timing[launch_of(model, route)], tour.timing[launch_of(model, route) + 1]
+        launch.leave, launch.warp_before = ready + tour.routes[route].move_in, warp
         tour.routes[route].wait_energy = 0.0
-        if is_visit(model, tour.stops[launch].next):
+        if not is_empty(model, tour, route):
             warp = _delay_launch_for_energy(model, tour, route)
-        elif route == last_route and deadhead >= 0:
-            landing.start = ready + deadhead
-            tour.routes[route].wait_energy = leg_energy(model, tour.stops[launch].node, tour.stops[launch + 1].node)
+        elif route == sums.last_route and deadhead >= 0:
+            landing.start = launch.leave + deadhead
+            tour.routes[route].wait_energy = leg_energy(model, depot, ZERO, tour.stops[last + 1].node)
         else:
-            landing.start = ready - data.swap
-        ready = landing.start + data.swap
-    sums.time_warp = warp + max(0.0, ready - data.swap - (sums.ready + sums.limit))
+            landing.start = ready - sums.swap
+        ready = landing.start + sums.swap
+    sums.time_warp = warp + max(0.0, ready - sums.swap - (sums.ready + sums.limit))
+    sums.finish = ready - sums.swap + sums.margin
 
 
 @inline
-def _deadhead_time(model: Model, tour: Tour, first_route: int, last_route: int) -> float:
-    """The time of a last sortie that has no visits and only flies to the landing site; negative if there is none."""
-    last = launch_of(model, last_route)
-    if model.data.lands_elsewhere and not is_visit(model, tour.stops[last].next):
-        for route in range(first_route, last_route):
-            if is_visit(model, first_visit(model, tour, route)):
-                return leg_time(model, tour.stops[last].node, tour.stops[last + 1].node)
-    return -1.0
+def deadheads(model: Model, tour: Tour, sums: Record) -> bool:
+    """Whether a vehicle has a last sortie without visits, which only flies to the landing site."""
+    if model.data.lands_elsewhere and is_empty(model, tour, sums.last_route):
+        for route in range(sums.first_route, sums.last_route):
+            if not is_empty(model, tour, route):
+                return True
+    return False
 
 
 @kernel
-def _find_latest(model: Model, tour: Tour, vehicle: int, deadhead: float) -> None:
+def _find_latest(model: Model, tour: Tour, sums: Record, deadhead: float) -> None:
     """The backward pass: each stop's `latest`, `warp_after` and `delay_cost`."""
-    data = model.data
-    latest, warp, delay_cost = tour.vehicles[vehicle].ready + tour.vehicles[vehicle].limit, 0.0, 0.0
-    for route in range((vehicle + 1) * data.sorties - 1, vehicle * data.sorties - 1, -1):
+    latest, warp, delay_cost = sums.ready + sums.limit, 0.0, 0.0
+    for route in range(sums.last_route, sums.first_route - 1, -1):
         launch = launch_of(model, route)
-        stop = launch + 1
+        stop, latest = launch + 1, latest - tour.routes[route].move_out
         while True:
             journal(tour, stop)
             timing, stop_data = tour.timing[stop], model.stop_data[stop]
@@ -92,8 +111,10 @@ def _find_latest(model: Model, tour: Tour, vehicle: int, deadhead: float) -> Non
                 delay_cost = 0.0  # the wait absorbs a delay to earlier stops
             stop = tour.stops[stop].previous
             latest -= tour.stops[stop].leg + model.stop_data[stop].service
-        if deadhead >= 0 and route == (vehicle + 1) * data.sorties - 1:
-            latest -= deadhead + data.swap
+        if deadhead >= 0 and route == sums.last_route:
+            latest -= deadhead + sums.swap
+        elif is_empty(model, tour, route):
+            latest += tour.routes[route].move_out
 
 
 @inline
@@ -107,14 +128,14 @@ def _delay_launch_for_energy(model: Model, tour: Tour, route: int) -> float:
     delay = 0.0
     while True:
         warp, waited, slack = _fly(model, tour, route, delay)
-        if delay > 0 or waited == 0 or data.hover_power == 0:
+        if delay > 0 or waited == 0 or sums.hover_power == 0:
             return warp
         slack = min(slack, waited)
-        delay = (sums.energy + waited * data.hover_power - data.budget) / data.hover_power
+        delay = (sums.energy + waited * sums.hover_power - sums.budget) / sums.hover_power
         if data.hold_step > 0:
             delay = math.ceil(delay / data.hold_step - 1e-9) * data.hold_step
             slack = math.floor(slack / data.hold_step + 1e-9) * data.hold_step
-        sums.wait_energy = (waited - slack) * data.hover_power
+        sums.wait_energy = (waited - slack) * sums.hover_power
         delay = min(delay, slack)
         if delay <= 0:
             return warp

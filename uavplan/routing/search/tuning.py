@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from uavplan.model.preference import Preference
+
 
 class Tuning(NamedTuple):
     """How the search behaves."""
@@ -23,3 +25,13 @@ class Tuning(NamedTuple):
 SINGLE_TOUR = Tuning(1.7, 0.05, 35.0, 0.4, 0.5, 0.8, ruin_size=20, extra_unflown=3, most_forced=5, short_tour=14)
 WINDOWS = Tuning(0.7, 0.06, 120.0, 0.24, 0.25, 0.1, ruin_size=8, extra_unflown=2, most_forced=2, short_tour=24)
 GENERAL = Tuning(0.7, 0.035, 80.0, 0.3, 0.4, 0.36, ruin_size=11, extra_unflown=4, most_forced=3, short_tour=10)
+
+#: While the second objective is sought: the first and the last temperature, as shares of what a typical leg costs, and
+#: the trials of a chain for each stop.
+REFINING_TEMPERATURES, REFINING_TRIALS_PER_CHAIN = (0.5, 0.01), 1000.0
+#: The weights of `preference.py` on time, energy, lateness and sorties.
+SHARES: dict[Preference, tuple[float, float, float, float]] = {
+    "soonest": (0.1, 0.2, 1.0, 0.0),
+    "fewest_sorties": (0.1, 0.2, 1.0, 50.0),
+    "least_energy": (0.0, 1.0, 1e-3, 0.0),
+}

@@ -17,10 +17,11 @@ NEAR_STOPS = 12  # neighbours tried for each stop
 
 @inline
 def _leg(model: Model, tour: Tour, one: int, other: int) -> float:
-    """The time between two stops, averaged over both directions."""
+    """The time between two stops of one route, averaged over both directions."""
     here, there = tour.stops[one].node, tour.stops[other].node
-    time = leg_time(model, here, there)
-    return time if model.data.symmetric else (time + leg_time(model, there, here)) / 2
+    depot = tour.routes[tour.stops[one].route].depot if model.data.has_fleet else 0
+    time = leg_time(model, depot, here, there)
+    return time if model.data.symmetric else (time + leg_time(model, depot, there, here)) / 2
 
 
 @inline

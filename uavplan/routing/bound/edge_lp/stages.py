@@ -95,7 +95,7 @@ class StagedBound(Method):
     def _prefix(self, moment: float) -> Problem:
         """The problem of the downloads that start by `moment`. Its landings are free."""
         reach, problem, nodes = self.reach, self.reach.problem, self.reach.nodes
-        fleet = ("hover_power", "energy_budget", "vehicles", "sorties", "swap")
+        fleet = ("hover_power", "energy_budget", "vehicles", "sorties", "most_sorties", "swap")
 
         def free_landings(legs: Floats) -> Floats:
             return np.where(nodes > 0, legs[np.ix_(nodes, nodes)], 0.0)

@@ -44,7 +44,8 @@ class Network:
             if problem.sorties > 1 and not (fits and self.ends[0] < self.ends[-1]):
                 self.ends = self.ends[-1:]
                 time, energy, usable = _with_swaps(reach, time, energy, usable)
-            self.side_limits = np.full(len(self.ends), reach.sortie_count * reach.energy.limit / len(self.ends))
+            in_a_layer = reach.sortie_count if len(self.ends) == 1 else problem.vehicles
+            self.side_limits = np.full(len(self.ends), in_a_layer * reach.energy.limit)
         steps, self._side = (energy, time) if self.by_energy else (time, energy)
         self.steps = np.where(usable, steps, math.inf)
         self._shortest = self.steps[1:].min(axis=1)
