@@ -16,7 +16,7 @@ from uavplan.routing.search.worth import measure_slope, worth_with, worth_withou
 
 NEAR_POSITIONS, NEAR_STOPS = 12, 32  # an insertion tries so many positions, found among so many neighbours
 POSITIONS_FOR_OTHER_NODES = 5  # a sensor's hover points lie close together, so the first one's best few suit all
-MOST_ROUTES = 12  # whose ends are tried
+MOST_ROUTES = 5  # whose ends are tried
 TRY_EVERYWHERE, BLINK = 0.01, 0.02  # probabilities: of trying every position, and of overlooking the best so far
 
 

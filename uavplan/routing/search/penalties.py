@@ -31,8 +31,9 @@ def _warp_cost(model: Model, state: Record, warp: float) -> float:
 
 
 @inline
-def _late_cost(model: Model, state: Record, finish: float) -> float:
-    return _penalty(state.late_weight, model.data.warp_steepening, finish - state.level)
+def _late_cost(state: Record, finish: float) -> float:
+    late = max(0.0, finish - state.level)
+    return state.late_weight * late * late
 
 
 @inline
@@ -69,7 +70,7 @@ def penalised_objective(model: Model, tour: Tour, state: Record) -> float:
         vehicle = tour.vehicles[number]
         total -= state.time_weight * vehicle.busy + _warp_cost(model, state, vehicle.time_warp)
         if state.late_weight > 0 and flies(model, tour, vehicle):
-            total -= _late_cost(model, state, vehicle.finish)
+            total -= _late_cost(state, vehicle.finish)
     if state.sortie_weight > 0:
         total -= state.sortie_weight * sortie_count(model, tour)
     if model.data.limits_energy:
@@ -138,7 +139,7 @@ def cost_positions(model: Model, tour: Tour, state: Record, stop: int, node: int
             legs = leg_energy(model, depot, here.node, node) + leg_energy(model, depot, node, target) - here.leg_energy
             cost += _energy_cost(model, state, route, legs + hovered * route.hover_power)
         if prefers:
-            cost += _late_cost(model, state, vehicle.finish + added) - _late_cost(model, state, vehicle.finish)
+            cost += _late_cost(state, vehicle.finish + added) - _late_cost(state, vehicle.finish)
             cost += state.sortie_weight * ((not is_visit(model, position.after)) & (not is_visit(model, here.next)))
         position.cost, position.start = cost, start
 
@@ -157,7 +158,7 @@ def removal_saving(model: Model, tour: Tour, state: Record, stop: int) -> float:
     saved = previous.leg + stop_data.service + here.leg - shortcut
     saving += state.time_weight * saved
     if state.late_weight > 0:
-        saving += _late_cost(model, state, vehicle.finish) - _late_cost(model, state, vehicle.finish - saved)
+        saving += _late_cost(state, vehicle.finish) - _late_cost(state, vehicle.finish - saved)
     if data.timed:
         before, following = tour.timing[here.previous], tour.timing[here.next]
         reached = before.leave + shortcut
@@ -181,7 +182,7 @@ def _adapted(model: Model, weight: float, scale: float, kept: int, trials: int) 
 
 
 @inline
-def _set_polishing_weights(model: Model, state: Record) -> None:
+def _set_polishing_weights(model: Model, tour: Tour, state: Record) -> None:
     """Make the limits in effect hard, and time and energy too cheap to be traded for any reward."""
     data, high, low = model.data, 1e4 * model.data.typical_value, 1e-6 * model.data.typical_value
     state.warp_weight, state.excess_weight = high / data.typical_time, high / data.typical_energy
@@ -189,7 +190,7 @@ def _set_polishing_weights(model: Model, state: Record) -> None:
     state.time_weight, state.energy_weight = low / data.typical_time, low / data.typical_energy
     state.temperature, state.trials = state.relative_temperature * low, 0
     if data.late_share > 0:
-        set_preferred_weights(model, state, low)
+        set_preferred_weights(model, tour, state, low)
 
 
 @kernel
@@ -203,7 +204,7 @@ def adapt_weights(model: Model, tour: Tour, state: Record) -> None:
     """
     data, tuning, trials = model.data, model.tuning, state.trials
     if state.polishing:
-        _set_polishing_weights(model, state)
+        _set_polishing_weights(model, tour, state)
         return
     value, time, energy, delay_cost = data.typical_value, data.typical_time, data.typical_energy, 0.0
     if trials:
@@ -213,7 +214,7 @@ def adapt_weights(model: Model, tour: Tour, state: Record) -> None:
     state.trials = state.on_time = state.within_budget = state.enough_sensors = 0
     if state.refining:  # the more often the reward is missed, the less the second objective weighs beside it
         share = min(max(value / state.sensor_weight, LEAST_PREFERRED), MOST_PREFERRED)
-        set_preferred_weights(model, state, value * share if state.reward_floor > -math.inf else value)
+        set_preferred_weights(model, tour, state, value * share if state.reward_floor > -math.inf else value)
         return
 
     visits = tour.totals.visits

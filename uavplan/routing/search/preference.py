@@ -3,13 +3,12 @@
 While the search refines or polishes under a `prefer`, the cost in F becomes, in units of a typical visit,
 
     time_share * busy time + energy_share * energy + sortie_share * sorties
-    + late_share * sum over vehicles of P(finish - level)
+    + late_share * sum over vehicles of max(0, finish - level)**2 / (2 * lead)
 
-The last term stands for the latest landing, which only one vehicle at a time would feel. `level` lies a little before
-the best latest landing so far, and rises to it as the temperature falls.
+The last term stands for the latest landing, which only one vehicle at a time would feel. `level` lies by `lead` before
+the current latest landing, so a delay to that vehicle costs `late_share`, and one to an earlier vehicle less. The lead
+shrinks with the temperature: a hot chain shortens all routes, and a cold one balances them.
 """
-
-import math
 
 from uavplan.routing.search.compiler import inline, kernel
 from uavplan.routing.search.links import is_empty
@@ -19,7 +18,7 @@ from uavplan.routing.search.timing import deadheads
 #: The criteria, in the order in which `rank` measures them. `effort` breaks ties where nothing is preferred.
 MEASURES = ("effort", "landing", "energy", "sorties")
 RANK_TOLERANCE = 1e-7  # in typical visits: a smaller difference is a rounding error
-LEVEL_LEAD = 4.0  # how far `level` lies before the best, in typical legs for each unit of the relative temperature
+LEAD = 40.0  # in typical legs, for each unit of the relative temperature
 
 
 @inline
@@ -41,28 +40,35 @@ def sortie_count(model: Model, tour: Tour) -> int:
 
 
 @kernel
-def rank(model: Model, tour: Tour) -> tuple[float, float, float, float]:
-    """The three criteria, each in typical visits or in sorties, and then the latest `finish`.
+def _latest_finish(model: Model, tour: Tour) -> float:
+    finish = 0.0
+    for number in range(len(tour.vehicles)):
+        if flies(model, tour, tour.vehicles[number]):
+            finish = max(finish, tour.vehicles[number].finish)
+    return finish
+
+
+@kernel
+def rank(model: Model, tour: Tour) -> tuple[float, float, float]:
+    """The three criteria, each in typical visits or in sorties.
 
     The effort is the busy time and the energy. Where waiting is a choice, a tenth of each vehicle's last landing time
     is added, to discourage needless waits.
     """
-    data, busy, finish, energy = model.data, 0.0, 0.0, 0.0
+    data, busy, finish, energy = model.data, 0.0, _latest_finish(model, tour), 0.0
     for number in range(len(tour.vehicles)):
         vehicle = tour.vehicles[number]
         busy += vehicle.busy + 0.1 * vehicle.finish * data.waits
-        if flies(model, tour, vehicle):
-            finish = max(finish, vehicle.finish)
     for route in range(len(tour.routes)):
         energy += (tour.routes[route].energy + tour.routes[route].wait_energy) / data.typical_energy
     measures = busy / data.typical_time + energy, finish / data.typical_time, energy, float(sortie_count(model, tour))
-    return measures[data.first_criterion], measures[data.second_criterion], measures[data.third_criterion], finish
+    return measures[data.first_criterion], measures[data.second_criterion], measures[data.third_criterion]
 
 
 @inline
 def beats_best(model: Model, tour: Tour, state: Record) -> bool:
     """Whether the tour ranks before the chain's best."""
-    first, second, third, _ = rank(model, tour)
+    first, second, third = rank(model, tour)
     if abs(first - state.best_first) > RANK_TOLERANCE:
         return first < state.best_first
     if abs(second - state.best_second) > RANK_TOLERANCE:
@@ -74,16 +80,16 @@ def beats_best(model: Model, tour: Tour, state: Record) -> bool:
 def keep_rank(model: Model, tour: Tour, state: Record) -> None:
     """Make the tour's score the chain's best."""
     state.best_reward = tour.totals.reward
-    state.best_first, state.best_second, state.best_third, state.best_finish = rank(model, tour)
+    state.best_first, state.best_second, state.best_third = rank(model, tour)
 
 
 @inline
-def set_preferred_weights(model: Model, state: Record, unit: float) -> None:
+def set_preferred_weights(model: Model, tour: Tour, state: Record, unit: float) -> None:
     """Set the weights of the second objective and the temperature, so that a typical visit costs about `unit`."""
     data, warmth = model.data, state.relative_temperature * model.data.leg_share
     state.time_weight = unit * data.time_share / data.typical_time
-    state.late_weight = unit * data.late_share / data.typical_time
+    lead = data.typical_time * max(LEAD * warmth, 1e-3)
+    state.late_weight = unit * data.late_share / data.typical_time / (2 * lead)
     state.energy_weight = unit * data.energy_share / data.typical_energy
     state.sortie_weight, state.temperature = unit * data.sortie_share, unit * warmth
-    has_best = state.best_reward > -math.inf
-    state.level = state.best_finish - LEVEL_LEAD * warmth * data.typical_time if has_best else data.deadline
+    state.level = _latest_finish(model, tour) - lead

@@ -89,7 +89,6 @@ SEARCH_STATE: what one chain carries from trial to trial
     warp_weight, excess_weight, sensor_weight       the penalty weights on time warp, excess energy and too few sensors
     late_weight, level, sortie_weight       the weights on a `finish` after `level`, and on each sortie
     best_reward, best_first, best_second, best_third        the `Score` of its best feasible tour
-    best_finish             the latest `finish` in that tour
     polishing               the weights are fixed so that the limits are in effect hard
     refining, reward_floor  the second objective is sought, among the tours that earn at least this
 
@@ -155,7 +154,7 @@ SEARCH_STATE = _record(
     whole="random pooled depot trials on_time within_budget enough_sensors",
     real="relative_temperature temperature time_weight warp_weight energy_weight excess_weight sensor_weight"
     " late_weight level sortie_weight reward_floor best_reward best_first best_second"
-    " best_third best_finish",
+    " best_third",
     flags="polishing refining",
 )
 POSITION = _record(whole="after stamp", real="cost start")

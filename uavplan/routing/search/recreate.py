@@ -114,5 +114,7 @@ def _may_not_pay(model: Model, trial: Tour, current: Tour, stop: int) -> bool:
     """Whether `stop` is a flown visit that has a new neighbour, or whose vehicle has gained time warp."""
     if not is_visit(model, stop) or not is_flown(trial, stop):
         return False
+    if model.stop_data[stop].required and is_only_visit(model, trial, stop):
+        return False
     vehicle = trial.routes[trial.stops[stop].route].vehicle
     return is_relinked(trial, current, stop) or trial.vehicles[vehicle].time_warp > current.vehicles[vehicle].time_warp

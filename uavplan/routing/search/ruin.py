@@ -92,7 +92,7 @@ def _flown_stop(model: Model, tour: Tour, state: Record) -> int:
 @kernel
 def _unflown_stop(model: Model, tour: Tour, state: Record) -> int:
     """A random unflown stop. The draws are limited, so it may be a flown one if most are."""
-    stop, tries = below(state, model.data.visits), 30
+    stop, tries = below(state, model.data.visits), 30 * (tour.totals.visits < model.data.visits)
     while tries and is_flown(tour, stop):
         stop, tries = below(state, model.data.visits), tries - 1
     return stop
@@ -109,7 +109,7 @@ def _list_if_unflown(tour: Tour, state: Record, pool: Records, stop: int) -> Non
 def _list_unflown(model: Model, tour: Tour, state: Record, pool: Records, centre: int, wanted: int) -> None:
     """Pool up to `wanted` unflown stops, from among three times as many neighbours of `centre`."""
     near, enough = model.near[model.stop_data[centre].sensor], state.pooled + wanted
-    for rank in range(min(len(near), 3 * wanted)):
+    for rank in range(min(len(near), 3 * wanted) * (tour.totals.visits < model.data.visits)):
         if state.pooled < enough:
             _list_if_unflown(tour, state, pool, near[rank])
 

@@ -28,10 +28,10 @@ GENERAL = Tuning(0.7, 0.035, 80.0, 0.3, 0.4, 0.36, ruin_size=11, extra_unflown=4
 
 #: While the second objective is sought: the first and the last temperature, as shares of what a typical leg costs, and
 #: the trials of a chain for each stop.
-REFINING_TEMPERATURES, REFINING_TRIALS_PER_CHAIN = (0.5, 0.01), 1000.0
+REFINING_TEMPERATURES, REFINING_TRIALS_PER_CHAIN = (1.0, 0.015), 1000.0
 #: The weights of `preference.py` on time, energy, lateness and sorties.
 SHARES: dict[Preference, tuple[float, float, float, float]] = {
-    "soonest": (0.1, 0.2, 1.0, 0.0),
-    "fewest_sorties": (0.1, 0.2, 1.0, 50.0),
+    "soonest": (0.3, 0.1, 1.0, 0.0),
+    "fewest_sorties": (0.5, 0.1, 1.0, 50.0),
     "least_energy": (0.0, 1.0, 1e-3, 0.0),
 }
