@@ -106,8 +106,8 @@ def least_power(time: Floats, energy: Floats) -> float:
     """The least energy for a unit of time on any leg: inf if none takes time."""
     blocks = (slice(first, first + ROWS_AT_ONCE) for first in range(0, len(time), ROWS_AT_ONCE))
     with np.errstate(divide="ignore", invalid="ignore"):
-        powers = (np.where(np.isfinite(time[rows]), energy[rows] / time[rows], math.inf) for rows in blocks)
-        return min(float(np.fmin.reduce(power, axis=None, initial=math.inf)) for power in powers)
+        powers = (np.where((time[k] > 0) & (time[k] < math.inf), energy[k] / time[k], math.inf) for k in blocks)
+        return min(float(power.min(initial=math.inf)) for power in powers)
 
 
 def envelope(depots: Sequence[Depot], members: Iterable[Member], service: Floats, waits: bool) -> dict[str, Any]:
