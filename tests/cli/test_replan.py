@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import uavplan
-from uavplan.model.replanning import mission_under_way
+from uavplan.inputs.mission.report import Report, remaining_mission
 
 QUICK = ("--iterations", "5", "--format", "wpl")
 
@@ -95,7 +95,7 @@ def test_downloads_take_their_planned_times_or_else_the_present():
     now = pump[1].leave_s + 1
 
     def collected(done, elapsed):
-        return mission_under_way(flown.mission, flown, done, elapsed).collected
+        return remaining_mission(flown, Report(done=done, elapsed=elapsed), {})[0].collected
 
     assert collected(["pump"], now) == {"pump": (pump[0].start_s, pump[1].start_s)}
     assert collected(["pump"] * 4, now) == {"pump": (pump[0].start_s, pump[1].start_s, now)}

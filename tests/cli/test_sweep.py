@@ -96,7 +96,8 @@ def test_rows_come_in_the_order_given_and_an_infeasible_case_is_one(cli, in_this
     result = cli("sweep", "farm.toml", *varied, "--set", "sensors.service=20", "--iterations", 5, "--seed", 2)
     assert result.status == 0
     table = rows()
-    assert ",".join(table[0]) == "deadline,flight.wind_mps,reward,bound,sensors,time_s,energy_wh,status,plan,reason"
+    columns = "deadline,flight.wind_mps,reward,bound,sensors,time_s,energy_wh,status,plan,reason,sorties"
+    assert ",".join(table[0]) == columns
     assert [(row["deadline"], row["flight.wind_mps"]) for row in table] == [
         (deadline, wind) for deadline in ("20 min", "4 min") for wind in ("5", "30", "0")
     ]
@@ -108,6 +109,13 @@ def test_rows_come_in_the_order_given_and_an_infeasible_case_is_one(cli, in_this
     assert uavplan.load_plan(Path("out", table[5]["plan"])).sorties == alone.sorties
     assert float(table[5]["time_s"]) == pytest.approx(alone.sorties[0].land_s)
     assert Path("out/sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_key_is_varied_in_every_table_and_auto_says_how_many_sorties(cli, in_this_process):
+    Path("farm.toml").write_text(Path("farm.toml").read_text() + "[[vehicle]]\n[[vehicle]]\nbattery_wh = 90\n")
+    one_sensor_a_battery = ("--set", "sensors.service=700", "--iterations", "3")
+    assert cli("sweep", "farm.toml", "--vary", "vehicle.sorties=2,auto", *one_sensor_a_battery).status == 0
+    assert [(row["sensors"], row["sorties"]) for row in rows()] == [("4", "4"), ("5", "5")]
 
 
 def test_only_new_or_changed_cases_are_planned_again(cli, in_this_process):

@@ -186,6 +186,15 @@ def test_nothing_is_written_if_the_base_is_on_a_missing_tile(terrain, server, pr
     assert re.search("N00_00_E000.*no height at the base", done.err)
 
 
+def test_one_launch_site_with_a_height_is_enough(terrain, server):
+    move_farm(0.002, 0.002)
+    text = Path("farm.toml").read_text().replace("[base]", "[[base]]")
+    Path("farm.toml").write_text(f"{text}\n[[base]]\nlat = -0.002\nlon = -0.002\n")
+    server.answer = lambda handler, at: handler.send(b"", 404) if at == (0, 0) else handler.send(tile(*at))
+    done = terrain()
+    assert (done.status, "No sortie can launch from Site 1:" in done.err) == (0, True)
+
+
 def trickle(handler, corner):
     handler.send(b"", **{"Content-Length": 10**6})
     while not handler.server.over.wait(0.02):

@@ -13,6 +13,8 @@ import rasterio
 import shapely
 from flight.scenes import BASE, hills, line, lon_lat, mission, place, planned, reasons, write_terrain, zone
 
+import uavplan
+from uavplan import Mission
 from uavplan.errors import InputError
 from uavplan.inputs.terrain import read_terrain
 from uavplan.model.terrain import cell_height, smooth_height
@@ -55,6 +57,17 @@ def test_a_folder_of_tiles_is_the_file_that_they_were_cut_from(tmp_path, cell, h
         at(one, "heights", *spots, smooth_height), abs=1
     )
     assert tiled.notes == ()
+
+
+@pytest.mark.parametrize("east", [-900, -5000], ids=["on padding", "off the file"])
+def test_a_first_launch_site_without_a_height_is_passed_over(tmp_path, east):
+    file = write_terrain(tmp_path / "dem.tif", lambda x, y: np.where(x < -600, 0, 300.0))
+    alone = mission([(500, 0)], terrain=file)
+    plan = uavplan.plan(Mission(**dict(alone) | {"base": [place(east, 0), place(0, 0)]}), iterations=1)
+    assert [(sortie.base, sortie.base_elevation_m) for sortie in plan.sorties] == [(2, pytest.approx(300))]
+    assert not any("DANGER" in note for note in plan.notes)
+    with pytest.raises(InputError, match="every launch site lies outside"):
+        read_terrain(Mission(**dict(alone) | {"base": [place(-5000, 0), place(0, 5000)]}))
 
 
 def test_tiles_of_other_systems_and_resolutions_lose_no_peak(tmp_path):

@@ -8,6 +8,7 @@ from uavplan.cli.terminal import print_section
 from uavplan.progress import Progress
 
 if TYPE_CHECKING:
+    from uavplan.flight.site import Day
     from uavplan.routing.conflict_graph.candidates import SlotGrid
     from uavplan.routing.conflict_graph.graph import GraphSize
 
@@ -52,7 +53,7 @@ def command(
     print_section("Slots", [_slots(grid, automatic=mission.slot == "auto")])
     print_section("Nodes", [_nodes(grid, size, len(mission.sensors))])
     print_section("Edges", [_edges(size)])
-    print_section("Notes", [advice, _scope(grid)])
+    print_section("Notes", [advice, _scope(day)])
     print_section("Files", map(str, files))
 
 
@@ -98,6 +99,12 @@ def _how_to_shrink(grid: "SlotGrid") -> str:
     return f"{refusal} With --set slot={smaller.length:g} it has {size.nodes:,} nodes and {size.edges:,} edges."
 
 
-def _scope(grid: "SlotGrid") -> str:
-    several = grid.problem.vehicles * grid.problem.sorties > 1
-    return "The graph describes one sortie, which may launch at any time." if several else ""
+def _scope(day: "Day") -> str:
+    mission, problem = day.mission, day.problem
+    if problem.fleet is None:
+        return "The graph describes one sortie, which may launch at any time." * (
+            problem.vehicles * problem.sorties > 1
+        )
+    vehicle = next(vehicle for vehicle in range(problem.vehicles) if problem.sites_of(vehicle))
+    site = mission.base_name(problem.sites_of(vehicle)[0] + 1)
+    return f"The graph describes one sortie of vehicle {vehicle + 1} from {site}, which may launch at any time."

@@ -45,6 +45,8 @@ def command(
     if not has_base:
         out.print(f"Its base, lat {mission.base.lat:.5f}, lon {mission.base.lon:.5f}, is only the middle sensor.")
         out.print("Set [base] to your launch point before you fly.")
+    if not any(key.endswith(".sorties") for key in overrides):
+        out.print('It has sorties = "auto", so the plan will say how many batteries it takes to collect everything.')
     out.print(plain(f"Next: uavplan plan {shlex.quote(target.as_posix())}"))
 
 

@@ -1,6 +1,7 @@
 """Options that several commands share, and their reading."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +16,10 @@ DEFAULT_SOLVER = "lagrangian"
 MissionFile = Annotated[
     Path, typer.Argument(metavar="MISSION", help="A mission file (.toml), or a layout of sensors with --base.")
 ]
-Base = Annotated[str | None, typer.Option("--base", metavar="LAT,LON", help="Where to launch and land.")]
+Base = Annotated[
+    list[str] | None,
+    typer.Option("--base", metavar="LAT,LON", help="Where to launch and land. Repeat it, or name a file, for several."),
+]
 Crs = Annotated[
     str | None, typer.Option("--crs", metavar="CRS", help="The layout's coordinate system, if the file does not say.")
 ]
@@ -69,18 +73,24 @@ def parse_settings(settings: list[str] | None) -> dict[str, object]:
 
 
 def parse_overrides(
-    settings: list[str] | None, base: str | None, crs: str | None, deadline: str | None
+    settings: list[str] | None, base: list[str] | None, crs: str | None, deadline: str | None
 ) -> dict[str, object]:
     """The overrides that `--set` and its three shorthands give."""
+    overrides = parse_settings(settings) | (_launch_sites(base) if base else {})
+    return overrides | {key: text for key, text in (("sensors.crs", crs), ("deadline", deadline)) if text is not None}
+
+
+def _launch_sites(texts: list[str]) -> dict[str, object]:
+    """The overrides that put the sites of `--base` in the place of a mission's own."""
     from uavplan.inputs.layout.coordinates import parse_position
 
-    overrides = parse_settings(settings)
-    if base is not None:
-        try:
-            overrides["base.lat"], overrides["base.lon"] = parse_position(base)
-        except InputError as error:
-            raise InputError(f"--base: {error}") from None
-    return overrides | {key: text for key, text in (("sensors.crs", crs), ("deadline", deadline)) if text is not None}
+    try:
+        sites = [dict(zip(("lat", "lon"), parse_position(text), strict=True)) for text in texts]
+    except InputError as error:
+        if len(texts) == 1 and re.search(r"\.[^\W\d]\w+$", texts[0]):  # a file's suffix
+            return {"base.file": texts[0]}
+        raise InputError(f"--base: {error}") from None
+    return {"base": sites} if len(sites) > 1 else {f"base.{axis}": degrees for axis, degrees in sites[0].items()}
 
 
 def parse_search(

@@ -16,9 +16,34 @@ _SHORT_ELAPSED_S = 600  # a bare number below this is as likely to be minutes; 6
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="PLAN.json", help="The plan that was being flown.")],
-    elapsed: Annotated[str, typer.Option(metavar="TIME", help='The time since the very first launch, as in "20 min".')],
+    flown: Annotated[
+        list[str] | None, typer.Option(metavar="1-6", help="The sorties that were flown, such as 1-4,6, or all.")
+    ] = None,
+    failed: Annotated[
+        list[str] | None, typer.Option(metavar="ID,...", help="The sensors of those sorties that were not collected.")
+    ] = None,
+    now: Annotated[
+        str | None, typer.Option(metavar="14:30", help="The time on the clock.  [default: as planned for --flown]")
+    ] = None,
+    charge: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[VEHICLE=]60%", help="What is left in the battery last flown, to fly it again."),
+    ] = None,
+    landed: Annotated[
+        bool, typer.Option("--landed", help="Every vehicle is down and ready, though the plan has one still busy.")
+    ] = False,
+    new_day: Annotated[
+        bool, typer.Option("--new-day", help="Come back for the rest: a new clock, and every battery charged.")
+    ] = False,
+    best_effort: Annotated[
+        bool, typer.Option("--best-effort", help="If the required sensors no longer fit, collect as many as do.")
+    ] = False,
     done: Annotated[
-        list[str] | None, typer.Option(metavar="ID,...", help="The sensors collected so far.  [default: none]")
+        list[str] | None, typer.Option(metavar="ID,...", help="Sensors collected, besides those of --flown.")
+    ] = None,
+    elapsed: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help='In place of --now: the time since the very first launch, as in "20 min".'),
     ] = None,
     settings: options.Settings = None,
     out: Annotated[
@@ -34,24 +59,39 @@ def command(
     seed: options.Seed = 0,
     threads: options.Threads = None,
 ) -> None:
-    """Plan the rest of a mission from the base.
+    """Plan the rest of a mission, today or on another day.
 
-    Times stay on the mission's clock. Every battery is taken to be charged: say how many are left with
-    --set vehicle.sorties=N.
+    Times stay on the mission's clock. Each sortie of --flown has used a battery, and --set vehicle.sorties=N says how
+    many are left if that is not so.
     """
     with showing_progress("Reading the plan") as progress:
         from uavplan import planner
         from uavplan.cli.delivery import Delivery
+        from uavplan.model.durations import parse_duration
 
         previous = planner.load_plan(file)
         beside = file if file.is_dir() else file.parent
         delivery = Delivery(out or beside / options.REPLAN_FOLDER, formats, open_map, as_json)
         search = options.parse_search(solver, time_limit, iterations, gap, seed, threads)
         known = {sensor.id for sensor in previous.mission.sensors}
-        ids = [name for text in done or () for name in _split_ids(text, known)]
-        plan = planner.replan(previous, ids, elapsed, options.parse_settings(settings), **search, progress=progress)
-        if re.fullmatch(r"[\d.,\s]+", elapsed) and 0 < plan.mission.elapsed < _SHORT_ELAPSED_S:
-            given = f"{plan.mission.elapsed:g}"
+        done, failed = ([name for text in ids or () for name in _split_ids(text, known)] for ids in (done, failed))
+        plan = planner.replan(
+            previous,
+            done,
+            elapsed,
+            options.parse_settings(settings),
+            flown=",".join(flown) if flown else None,
+            failed=failed,
+            now=now,
+            charge=",".join(charge) if charge else None,
+            landed=landed,
+            new_day=new_day,
+            best_effort=best_effort,
+            **search,
+            progress=progress,
+        )
+        if elapsed and re.fullmatch(r"[\d.,\s]+", elapsed) and 0 < parse_duration(elapsed) < _SHORT_ELAPSED_S:
+            given = f"{parse_duration(elapsed):g}"
             note = (
                 f'--elapsed {given} was read as {given} seconds. If you meant minutes, write --elapsed "{given} min".'
             )
@@ -61,7 +101,7 @@ def command(
 
 
 def _split_ids(text: str, known: Container[str]) -> list[str]:
-    """The ids in one `--done`. An id that holds a comma is given alone, or in double quotes."""
+    """The ids in one `--done` or `--failed`. An id that holds a comma is given alone, or in double quotes."""
     if text in known:
         return [text]
     return [

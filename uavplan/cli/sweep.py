@@ -96,11 +96,11 @@ def _parse_varied(vary: list[str], fixed: Container[str]) -> dict[str, list[str]
 
 
 def _print_sweep(cases: Sequence["Case"], sweep: "Sweep", folder: Path) -> None:
-    headers = (*cases[0].settings, "Reward", "Bound", "Sensors", "Time (min)", "Energy (Wh)", "Status")
+    headers = (*cases[0].settings, "Reward", "Bound", "Sensors", "Sorties", "Time (min)", "Energy (Wh)", "Status")
     lines = []
     reasons: dict[str, str] = {}
     for case, row in zip(cases, sweep.rows, strict=True):
-        values = (row.reward, row.bound, row.sensors, row.time_s and row.time_s / 60, row.energy_wh)
+        values = (row.reward, row.bound, row.sensors, row.sorties, row.time_s and row.time_s / 60, row.energy_wh)
         lines.append((*case.settings.values(), *("-" if v is None else number(v) for v in values), row.status))
         if row.reason:
             reasons.setdefault(row.status, f"The first {row.status} case: {' '.join(row.reason.split())}")

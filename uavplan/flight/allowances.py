@@ -8,6 +8,7 @@ from uavplan.errors import InfeasibleError
 from uavplan.flight.site import Allowance, Site
 from uavplan.limits import MAX_SORTIES
 from uavplan.model.mission import Crew, Mission
+from uavplan.model.replanning import NEW_DAY
 
 
 def allowances(mission: Mission, visits: int) -> list[Allowance]:
@@ -26,10 +27,9 @@ def allowances(mission: Mission, visits: int) -> list[Allowance]:
         allowance = Allowance(kind, sorties, crew.charge, base)
         allowed.append(allowance if table.usable_wh(crew.charge) else _next_battery(mission, allowance))
     if not any(allowance.sorties for allowance in allowed):
-        raise InfeasibleError(
-            "No vehicle has a battery left above its reserve. Raise vehicle.sorties by the number now charged.",
-            proven=True,
-        )
+        remedy = f"Say how many are charged, as in --set vehicle.sorties=2. {NEW_DAY}"
+        remedy = remedy if mission.crews else "Check vehicle.first_charge, or raise vehicle.sorties."
+        raise InfeasibleError(f"No vehicle has a battery left above its reserve. {remedy}", proven=True)
     return allowed
 
 

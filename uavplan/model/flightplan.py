@@ -87,6 +87,11 @@ class FlightPlan(PlanRecord):
             return None
         return 100 * (self.upper_bound - self.reward) / abs(self.upper_bound) if self.upper_bound else 0.0
 
+    @property
+    def left_out(self) -> tuple[Skipped, ...]:
+        """The `skipped` sensors that are still to be collected: all of them, unless this is a replan."""
+        return tuple(entry for entry in self.skipped if entry.sensor not in self.mission.collected)
+
     def seen_from(self, sortie: Sortie) -> "FlightPlan":
         """The plan as the pilot of one sortie knows it: with that launch site and that kind of vehicle alone.
 

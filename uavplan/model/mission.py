@@ -2,17 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     PlainValidator,
-    TypeAdapter,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -21,6 +20,7 @@ from pydantic import (
 from uavplan.errors import InputError
 from uavplan.geo import extent
 from uavplan.limits import MAX_BASES, MAX_SENSORS, MAX_SITE_M, MAX_SORTIES, MAX_VEHICLES
+from uavplan.model import arguments
 from uavplan.model.preference import Preference
 from uavplan.model.section import FILE_KEYS, Section
 from uavplan.model.sensor import Latitude, Layout, Longitude, Sensor
@@ -63,7 +63,7 @@ class Base(Position):
 
 
 class Crew(Record):
-    """Where one vehicle stands in a mission under way: its sorties `flown`, its `base`, and its next `charge`."""
+    """One vehicle of a mission under way: its batteries `flown`, the `base` that it is at, and its next `charge`."""
 
     flown: Annotated[Whole, Field(ge=0)] = 0
     base: Annotated[Whole, Field(ge=1)] | None = None
@@ -103,54 +103,19 @@ class MapTiles(Section):
         return tiles
 
 
-def parse_start(start: object) -> datetime | None:
-    """The mission's `start`, from a datetime or from its ISO 8601 text."""
-    if start is None or isinstance(start, datetime):
-        return start
-    if isinstance(start, str) and ":" in start:
-        with suppress(ValueError):
-            return datetime.fromisoformat(start.strip())
-    raise InputError(f"must be a date and time such as 2026-06-01T09:00:00, not {show(start)}.")
-
-
-def _slot_length(slot: object) -> object:
-    if isinstance(slot, str) and slot.strip().lower() == "auto":
-        return "auto"
-    return TypeAdapter(PositiveMissionSeconds).validate_python(slot)
-
-
-def _study_area(place: extent.LonLat, sensors: list[extent.LonLat]) -> list[extent.LonLat]:
-    """The sensors that could share a site with `place` or, if there are none, all of them."""
-    return [point for point in sensors if extent.distance_m(place, point) <= MAX_SITE_M / 2] or sensors
-
-
-def _terrain_paths(terrain: object) -> object:
-    """Checked here, since pydantic would report a fault once for each member of the union."""
-    if isinstance(terrain, Iterable) and not isinstance(terrain, str | dict):
-        return TypeAdapter(tuple[Path, ...]).validate_python(terrain) or None
-    return TypeAdapter(Path | None).validate_python(terrain)
-
-
-def _each_zone_source(zones: Any) -> list[Any]:
-    is_one = isinstance(zones, str) or hasattr(zones, "columns") or not isinstance(zones, Iterable)
-    return [zones] if is_one else list(zones)
-
-
-def _is_read(source: object) -> bool:
-    return isinstance(source, str | Path) or hasattr(source, "columns")
-
-
-def _first_and_more(keys: dict[str, Any], name: str) -> dict[str, Any]:
-    """`keys` with a list of tables under `name`, or under its plural as in plan.json, parted into two fields."""
-    tables = keys.get(f"{name}s", keys.get(name))
-    if not isinstance(tables, list | tuple) or not tables or isinstance(tables[0], int | float | str):
-        return keys
-    return {key: keys[key] for key in keys if key != f"{name}s"} | {name: tables[0], f"more_{name}s": tables[1:]}
-
-
-def _from_pair(place: object) -> object:
-    is_pair = isinstance(place, tuple | list) and len(place) == 2
-    return dict(zip(("lat", "lon"), place, strict=True)) if is_pair else place  # type: ignore[call-overload]
+def _on_the_site(place: Position | None, info: ValidationInfo) -> Position | None:
+    """Refuse a launch or landing site that cannot belong with the mission's sensors."""
+    sensors = [(sensor.lon, sensor.lat) for sensor in info.data.get("sensors", ())]
+    if not place or not sensors:
+        return place
+    point = place.lon, place.lat
+    if any(extent.distance_m(point, sensor) <= extent.FAR_M for sensor in sensors):  # spares 200 sites the work below
+        return place
+    study_area = [sensor for sensor in sensors if extent.distance_m(point, sensor) <= MAX_SITE_M / 2] or sensors
+    if cause := extent.why_misplaced(point, study_area):
+        name = f"{show(place.name)} at " if isinstance(place, Base) and place.name else ""
+        raise InputError(f"{name}lat {place.lat:g}, lon {place.lon:g} {cause}")
+    return place
 
 
 class Mission(Section):
@@ -159,50 +124,57 @@ class Mission(Section):
     `sensors` is a sequence of Sensor, or a DataFrame or GeoDataFrame, which is read like a layout file with `layout`
     as its `[sensors]` table. The defaults of `layout` also fill what a Sensor was not given. `zones` holds Zones, paths
     of zone files and GeoDataFrames, or is one of them. `terrain` is a file or a folder, or several. `base` and
-    `landing` may be (lat, lon) pairs, any table may be a dict, and any time a text such as "25 min". Whatever is wrong
+    `landing` may be (lat, lon) pairs, any table may be a dict, and any time a text such as "25 min". `base` and
+    `vehicle` may be lists: the fields then hold the first, and `bases` and `vehicles` give them all. Whatever is wrong
     is raised as one InputError.
 
-    `base` and `vehicle` may be lists. The fields then hold the first, and `bases` and `vehicles` give them all.
-
-    `elapsed`, `collected` and `crews` describe a mission that is under way: nothing launches before `elapsed`,
-    `collected` holds, for each sensor already visited, when its downloads started, and `crews` has an entry for each
-    vehicle, or none. `typed_paths` has, for each path that uavplan
-    made absolute, what the user wrote.
+    `elapsed`, `collected`, `crews` and `waived` describe a mission that is under way. Nothing launches before
+    `elapsed`. `collected` holds, for each sensor already visited, when its downloads started: 0 for an earlier day.
+    `crews` has an entry for each vehicle, or none. `waived` lists the sensors that were required until they no longer
+    fitted. `typed_paths` has, for each path that uavplan made absolute, what the user wrote.
     """
 
     place_in_file = "at the top, above every [table]"
 
     sensors: tuple[Sensor, ...]
-    base: Base
-    more_bases: Annotated[tuple[Base, ...], Field(max_length=MAX_BASES - 1)] = ()
+    base: Annotated[Base, AfterValidator(_on_the_site)]
+    more_bases: tuple[Annotated[Base, AfterValidator(_on_the_site)], ...] = ()
     name: str = "Mission"
     deadline: PositiveMissionSeconds | None = None
-    start: Annotated[datetime | None, BeforeValidator(parse_start)] = None
+    start: Annotated[datetime | None, BeforeValidator(arguments.parse_start)] = None
     min_sensors: Annotated[Whole, Field(ge=0)] = 0
     prefer: Preference = "soonest"
     move_mps: Annotated[Number, Field(ge=0.01, le=200)] = 5.0
-    slot: Annotated[float | Literal["auto"], PlainValidator(_slot_length)] = "auto"
-    landing: Position | None = None
+    slot: Annotated[float | Literal["auto"], PlainValidator(arguments.slot_length)] = "auto"
+    landing: Annotated[Position | None, AfterValidator(_on_the_site)] = None
     flight: Flight = Field(default_factory=Flight)
     vehicle: Vehicle = Field(default_factory=Vehicle)
     more_vehicles: tuple[Vehicle, ...] = ()
     zones: tuple[Zone, ...] = ()
     cleared_zones: tuple[str, ...] = ()
-    terrain: Annotated[Path | tuple[Path, ...] | None, BeforeValidator(_terrain_paths)] = None
+    terrain: Annotated[Path | tuple[Path, ...] | None, BeforeValidator(arguments.one_or_more_paths)] = None
     map: MapTiles = Field(default_factory=MapTiles)
     layout: Layout = Field(default_factory=Layout)
     zone_files: tuple[Path, ...] = ()
     elapsed: MissionSeconds = 0.0
     collected: dict[str, tuple[Seconds, ...]] = Field(default_factory=dict)
     crews: tuple[Crew, ...] = ()
+    waived: tuple[str, ...] = ()
     typed_paths: dict[str, str] = Field(default_factory=dict, repr=False)
+
+    def __init__(self, /, **keys: Any) -> None:
+        for name in arguments.REPEATED_TABLES:
+            keys = arguments.first_and_more(keys, name)
+        try:
+            super().__init__(**keys)
+        except FaultsError as error:
+            raise FaultsError.of([arguments.in_numbered_table(fault, keys) for fault in error.faults]) from None
 
     @model_validator(mode="before")
     @classmethod
     def _prepare(cls, keys: dict[str, Any]) -> dict[str, Any]:
-        zones = _each_zone_source(keys.get("zones", ()))
-        names = [_FRAME_OF_ZONES if hasattr(source, "columns") else source for source in filter(_is_read, zones)]
-        keys = _first_and_more(_first_and_more(keys, "base"), "vehicle")
+        zones = arguments.each_zone_source(keys.get("zones", ()))
+        names = [_FRAME_OF_ZONES if hasattr(one, "columns") else one for one in zones if arguments.is_read(one)]
         return cls._apply_layout(cls._read_frame(keys)) | {"zones": zones} | ({"zone_files": names} if names else {})
 
     @classmethod
@@ -211,7 +183,7 @@ class Mission(Section):
             return keys
         from uavplan.inputs.layout.reading import read_frame  # loads pandas, which only a frame needs
 
-        start = parse_start(keys.get("start"))
+        start = arguments.parse_start(keys.get("start"))
         reading = read_frame(keys["sensors"], Layout.model_validate(keys.get("layout", {})), start)
         reading.findings.warn()
         return keys | {"sensors": reading.sensors, "layout": reading.layout}
@@ -242,36 +214,21 @@ class Mission(Section):
     @field_validator("base", "landing", mode="before")
     @classmethod
     def _as_table(cls, place: object) -> object:
-        return dict(place) if type(place) is Position else _from_pair(place)
+        return dict(place) if type(place) is Position else arguments.from_pair(place)
 
     @field_validator("more_bases", mode="before")
     @classmethod
-    def _as_tables(cls, places: Iterable[object]) -> object:
-        return list(map(_from_pair, places))
-
-    @field_validator("base", "landing")
-    @classmethod
-    def _on_the_site(cls, place: Position | None, info: ValidationInfo) -> Position | None:
-        sensors = [(sensor.lon, sensor.lat) for sensor in info.data.get("sensors", ())]
-        if not place or not sensors:
-            return place
-        point = place.lon, place.lat
-        if cause := extent.why_misplaced(point, _study_area(point, sensors)):
-            raise InputError(f"lat {place.lat:g}, lon {place.lon:g} {cause}")
-        return place
+    def _as_tables(cls, places: Sequence[object]) -> object:
+        if len(places) >= MAX_BASES:
+            raise InputError(f"{len(places) + 1:,} is past the limit of {MAX_BASES} launch sites.")
+        return list(map(cls._as_table, places))
 
     @field_validator("zones", mode="before")
     @classmethod
     def _read_zones(cls, zones: list[Any], info: ValidationInfo) -> list[Any]:
-        made, sources = [zone for zone in zones if not _is_read(zone)], list(filter(_is_read, zones))
-        if not sources or not info.data.keys() >= {
-            "sensors",
-            "base",
-            "more_bases",
-            "landing",
-            "vehicle",
-            "more_vehicles",
-        }:
+        made, sources = [zone for zone in zones if not arguments.is_read(zone)], list(filter(arguments.is_read, zones))
+        site_fields = {"sensors", "base", "more_bases", "landing", "vehicle", "more_vehicles"}
+        if not sources or not info.data.keys() >= site_fields:
             return made
         from uavplan.inputs.zones import read_zones  # loads geopandas
 
@@ -305,8 +262,9 @@ class Mission(Section):
     def _one_site(self) -> Self:
         if (span_m := extent.span_m(self.site_points())) > MAX_SITE_M:
             raise InputError(
-                f"The base, the landing site and the sensors in the vehicle's range lie {span_m / 1000:,.0f} km apart, "
-                f"which is past {extent.SITE_LIMIT}. Check them, and that vehicle.battery_wh is not in mAh."
+                f"The {'launch sites' if self.more_bases else 'base'}, the landing site and the sensors in the "
+                f"vehicle's range lie {span_m / 1000:,.0f} km apart, which is past {extent.SITE_LIMIT}. Check them, "
+                "and that vehicle.battery_wh is not in mAh."
             )
         return self
 
@@ -371,7 +329,7 @@ class Mission(Section):
     def to_keys(self) -> dict[str, Any]:
         """The mission file's keys as JSON values, with defaults filled in and times in seconds."""
         keys = self.model_dump(mode="json", exclude={"sensors", "zones"})
-        keys |= {f"{name}s": [keys[name], *keys.pop(f"more_{name}s")] for name in ("base", "vehicle")}
+        keys |= {f"{name}s": [keys[name], *keys.pop(f"more_{name}s")] for name in arguments.REPEATED_TABLES}
         return {FILE_KEYS.get(field, field): value for field, value in keys.items()}
 
     @classmethod

@@ -13,8 +13,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict
 from uavplan.errors import InputError
 from uavplan.geo.extent import distance_m
 from uavplan.limits import MAX_DURATION_S, MAX_FILE_BYTES
+from uavplan.model.arguments import REPEATED_TABLES
 from uavplan.model.flightplan import FORMAT, PLAN_FILE, FlightPlan
-from uavplan.model.mission import TABLES, Mission, Position
+from uavplan.model.mission import TABLES, Crew, Mission, Position
 from uavplan.model.section import FILE_KEYS
 from uavplan.model.sensor import Sensor
 from uavplan.model.sortie import Sortie
@@ -126,11 +127,13 @@ def _plan(stored: dict[str, Any]) -> FlightPlan:
     keys = {
         key: _known(value, tables[key]) if key in tables else value
         for key, value in stored["mission"].items()
-        if key in Mission.model_fields and key not in FILE_KEYS
+        if key in Mission.model_fields and key not in (*FILE_KEYS, "more_bases", "more_vehicles")
     }
-    for name in ("base", "vehicle"):  # the first of each list is stored twice, and its own key counts
+    for name in REPEATED_TABLES:  # the first of each list is stored twice, and its own key counts
         if isinstance(several := stored["mission"].get(f"{name}s"), list):
             keys[f"more_{name}s"] = [_known(table, tables[name]) for table in several[1:]]
+    if isinstance(crews := keys.get("crews"), list):
+        keys["crews"] = [_known(crew, Crew) for crew in crews]
     try:
         mission = Mission.from_keys(keys, site.sensors, site.zones)
     except FaultsError as error:

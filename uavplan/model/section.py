@@ -8,17 +8,10 @@ from uavplan.model.validation import Record
 
 #: The fields that have another name in a mission file.
 FILE_KEYS = {"layout": "sensors", "zone_files": "zones"}
+#: The fields of a Mission that say how far it has got.
+UNDER_WAY_FIELDS = ("elapsed", "collected", "crews", "waived")
 #: The fields that only uavplan sets.
-STATE_FIELDS = (
-    "elapsed",
-    "collected",
-    "typed_paths",
-    "pinned",
-    "elevation_column",
-    "more_bases",
-    "more_vehicles",
-    "crews",
-)
+STATE_FIELDS = (*UNDER_WAY_FIELDS, "typed_paths", "pinned", "elevation_column", "more_bases", "more_vehicles")
 #: Words that people try, and the key that they are after where spelling would suggest another.
 _SYNONYMS = dict.fromkeys(("batteries", "packs", "flights"), "sorties")
 

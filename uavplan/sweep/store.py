@@ -17,7 +17,8 @@ from uavplan.sweep.cases import Case, Outcome, Status
 _PLANS = "plans"
 _NO_PLAN_FILE = "no-plan.json"
 _DIGITS = 12  # hexadecimal digits of the fingerprint in a folder's name
-_RELEASE = "v" + version("uavplan")  # stands before them, except in the first release
+_REVISION = 2  # tells apart releases with one version number, so that none removes the cases of another
+_RELEASE = f"v{version('uavplan')}r{_REVISION}"  # stands before the digits, except in the first release
 
 
 class Row(NamedTuple):
@@ -31,6 +32,7 @@ class Row(NamedTuple):
     status: Status = "failed"
     plan: str = ""
     reason: str = ""
+    sorties: int | None = None
 
 
 class Store:
@@ -88,4 +90,5 @@ def _row(case: Case, plan: FlightPlan) -> Row:
         energy_wh=sum(sortie.energy_wh for sortie in plan.sorties),
         status="optimal" if plan.optimal else "feasible",
         plan=(_home(case) / PLAN_FILE).as_posix(),
+        sorties=len(plan.sorties),
     )

@@ -9,13 +9,14 @@ from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
-from uavplan.errors import InputError
+from uavplan.errors import InputError, did_you_mean
 from uavplan.inputs.files import require_file
 from uavplan.inputs.layout.coordinates import parse_coordinate, parse_position
 from uavplan.inputs.mission.overrides import PATH_KEYS
 from uavplan.inputs.tables.times import parse_window_edge
-from uavplan.model.mission import Mission, parse_start
-from uavplan.model.section import FILE_KEYS
+from uavplan.model.arguments import REPEATED_TABLES, each_table, parse_start, table_place
+from uavplan.model.mission import Mission
+from uavplan.model.section import FILE_KEYS, STATE_FIELDS
 from uavplan.model.sensor import Layout, Sensor
 from uavplan.model.validation import Fault, FaultsError, list_faults, show
 from uavplan.model.zone import Zone
@@ -24,8 +25,10 @@ if TYPE_CHECKING:
     from uavplan.inputs.layout.reading import Reading
 
 READING_KEYS = ("file", "layer", "crs", "decimal", "columns", "merge", "where")
-_NOT_IN_FILES = ("elapsed", "collected", "typed_paths", "sensors.pinned", "sensors.elevation_column", *FILE_KEYS)
+_NOT_IN_FILES = (*STATE_FIELDS, "sensors.pinned", "sensors.elevation_column", *FILE_KEYS)
 _NO_BASE = "is missing. Give the launch point as lat and lon in a [base] table, or with --base LAT,LON."
+
+Place = tuple[str | int, ...]
 
 
 class Draft:
@@ -43,19 +46,27 @@ class Draft:
             self.start = parse_start(keys.get("start"))
         for key in _NOT_IN_FILES:
             self._convert(key, _refuse_key)
+        for key in (*STATE_FIELDS, "bases", "vehicles"):
+            if keys.get(key) is None:  # as `--set KEY=none` leaves it
+                keys.pop(key, None)
         self._convert("name", lambda name: unicodedata.normalize("NFC", name) if isinstance(name, str) else name)
-        for place in ("base", "landing"):
-            self._convert(place, lambda text: parse_position(text) if isinstance(text, str) else text)
-            self._convert(f"{place}.lat", lambda value: parse_coordinate(value, "lat"))
-            self._convert(f"{place}.lon", lambda value: parse_coordinate(value, "lon"))
+        for name in REPEATED_TABLES:
+            self._convert(f"{name}s", partial(_refuse_plural, name))
+        if "landing" in keys:
+            keys["landing"] = self._position(keys["landing"], lambda *inner: ("landing", *inner))
         self._convert("sensors.opens", lambda value: parse_window_edge(value, self.start, opening=True))
         for key in ("sensors.closes", "deadline"):
             self._convert(key, lambda value: parse_window_edge(value, self.start, opening=False))
         self.keys["typed_paths"] = {}
+        if len(sites := each_table(keys.get("base"))) == 1 and "base" in keys:
+            keys["base"] = sites[0]
+        self._has_site_file = isinstance(keys.get("base"), dict) and keys["base"].get("file") is not None
         for key in PATH_KEYS:
             if (folder := folder_of(key)) is not None:
                 self._convert(key, partial(self._find_files, key, folder))
         self._inline_reward_table()
+        if "base" in keys and not self._has_site_file:
+            keys["base"] = [self._site(one, partial(table_place, "base", k, len(sites))) for k, one in enumerate(sites)]
 
     def checked_layout(self) -> Layout:
         """The `[sensors]` table without its faulty keys, so that the layout's own faults can be found as well."""
@@ -87,12 +98,16 @@ class Draft:
     def build(self, sensors: tuple[Sensor, ...], zones: tuple[Zone, ...] | None) -> Mission:
         """The mission, with the zones of its zone files if `zones` is None."""
         mission = None
+        if self._has_site_file:
+            self._read_site_file()
         try:
             mission = Mission.from_keys(self.keys, sensors, zones or ())
         except FaultsError as error:
             for inner, cause in error.faults:
                 place = (*(FILE_KEYS.get(str(field), field) for field in inner[:1]), *inner[1:])
-                if (sensors or inner[:1] != ("sensors",)) and not self._is_faulty(*place):
+                if self._has_site_file and (place == ("base",) or str(*place[:1]).startswith("[[base]]")):
+                    self.faults += [Fault(("base", "file"), cause)] * ("base" in self.keys)
+                elif (sensors or inner[:1] != ("sensors",)) and not self._is_faulty(*place):
                     is_absent = place == ("base",) and "base" not in self.keys
                     self.faults.append(Fault(place, _NO_BASE if is_absent else cause))
         if zones is None and sensors and (paths := self.keys.get("zones")):
@@ -125,12 +140,46 @@ class Draft:
         table: Any = self.keys
         for name in tables:
             table = table.get(name) if isinstance(table, dict) else None
-        if isinstance(table, dict) and table.get(last) is not None:
+        self._convert_in(table, last, convert, place)
+
+    def _convert_in(self, table: object, key: str, convert: Callable[[Any], object], place: Place) -> None:
+        if isinstance(table, dict) and table.get(key) is not None:
             try:
-                table[last] = convert(table[last])
+                table[key] = convert(table[key])
             except InputError as error:
                 self.faults.append(Fault(place, str(error)))
-                del table[last]
+                del table[key]
+
+    def _position(self, given: object, place_of: Callable[..., Place]) -> object:
+        """A table or a text with its coordinates, in whatever notation, as degrees. A faulty text gives None."""
+        holder = {"position": given}
+        self._convert_in(holder, "position", lambda at: parse_position(at) if isinstance(at, str) else at, place_of())
+        self._convert_in(given, "lat", partial(parse_coordinate, axis="lat"), place_of("lat"))
+        self._convert_in(given, "lon", partial(parse_coordinate, axis="lon"), place_of("lon"))
+        return holder.get("position")
+
+    def _site(self, given: object, place_of: Callable[..., Place]) -> object:
+        if isinstance(given, dict) and given.pop("file", None) is not None:
+            self.faults.append(Fault(place_of(), "a `file` belongs in a single [base], with no other site beside it."))
+            return None
+        return self._position(given, place_of)
+
+    def _read_site_file(self) -> None:
+        """Put the sites of `base.file` in its place, so that a saved plan holds them. After a fault there are none."""
+        from uavplan.inputs.mission.launch_sites import read_launch_sites  # imports pandas
+
+        table = self.keys.pop("base")
+        for key in [key for key in table if key not in READING_KEYS]:
+            hint = did_you_mean(key, READING_KEYS) or " Give either a file of launch sites, or lat and lon."
+            self.faults.append(Fault(("base", key), f"is not a key beside `file`.{hint}"))
+        try:
+            layout = Layout(**{key: table[key] for key in READING_KEYS if table.get(key) is not None})
+        except FaultsError as error:
+            self.faults += [Fault(("base", *fault.place), fault.cause) for fault in error.faults]
+            return
+        if layout.file:
+            with self._reading_a_file():
+                self.keys["base"] = read_launch_sites(layout)
 
     def _find_files(self, key: str, folder: Path, names: Any) -> Path | list[Path]:
         is_list = isinstance(names, list | tuple) and key in ("zones", "terrain")
@@ -163,6 +212,10 @@ class Draft:
 
 def _refuse_key(_: object) -> None:
     raise InputError("is not a key of a mission file: uavplan sets it itself.")
+
+
+def _refuse_plural(name: str, _: object) -> None:
+    raise InputError(f"is not a key. For several, write [[{name}]] above each.")
 
 
 def _find_file(name: object, folder: Path, is_terrain: bool) -> Path:

@@ -10,18 +10,22 @@ from uavplan.errors import InputError, UavplanWarning
 from uavplan.geo import extent
 from uavplan.inputs.files import require_file
 from uavplan.inputs.mission.draft import READING_KEYS, Draft
-from uavplan.inputs.mission.overrides import dotted_values, overridden
+from uavplan.inputs.mission.overrides import dotted_values, overridden, values_by_table
 from uavplan.inputs.mission.toml_text import read_toml
-from uavplan.model.mission import Mission
+from uavplan.model.mission import Mission, Position
+from uavplan.model.replanning import with_crews_of
+from uavplan.model.section import UNDER_WAY_FIELDS
 from uavplan.model.sensor import SENSOR_FIELDS, Layout, Sensor
 from uavplan.model.sensor_defaults import without_lists
 from uavplan.model.validation import Fault, FaultsError, show
 from uavplan.model.vehicle import MOTION_DEFAULTS, Vehicle
+from uavplan.wording import listed, shortened
 
 if TYPE_CHECKING:
     from uavplan.inputs.layout.reading import Reading
 
 _FLEET_KEYS = ("count", "sorties")
+_MOST_FAR_SHOWN = 5
 _ZONES_KNOWN_M = 5000  # how far the base may move and still be well inside the margin in which zones were kept
 
 
@@ -39,6 +43,7 @@ def load_mission(path: str | os.PathLike[str], overrides: Mapping[str, object] =
     mission = draft.build(reading.sensors if reading else (), zones=None)
     _warn_if_far(mission)
     _warn_of_idle_defaults(mission, dotted_values(overrides))
+    _warn_of_table_numbers(mission, dotted_values(overrides))
     return mission
 
 
@@ -55,7 +60,7 @@ def with_overrides(mission: Mission, overrides: Mapping[str, object]) -> Mission
     """`mission` with some keys changed, as `load_mission` takes them. No file is read that `overrides` does not name.
 
     A changed default of `[sensors]` goes to the sensors that took it. A changed preset or autopilot replaces the
-    values that came from the old one.
+    values that came from the old one. Under way, `sorties` and `first_charge` are those of the batteries left.
     """
     values = dotted_values(overrides)
     if not values:
@@ -63,14 +68,11 @@ def with_overrides(mission: Mission, overrides: Mapping[str, object]) -> Mission
     if fixed := [key for key in values if key.startswith("sensors.") and key.split(".")[1] in READING_KEYS]:
         raise InputError(f"{fixed[0]} cannot be changed once the sensors are read. Plan again from the mission file.")
     keys = mission.to_keys()
-    state = {key: keys.pop(key) for key in ("elapsed", "collected", "crews")}
-    state |= {"more_bases": keys.pop("bases")[1:], "more_vehicles": keys.pop("vehicles")[1:]}
-    del keys["sensors"]["pinned"], keys["sensors"]["elevation_column"], keys["typed_paths"]
-    if values.get("vehicle.preset", mission.vehicle.preset) != mission.vehicle.preset:
-        keys["vehicle"] = _own_vehicle_keys(mission.vehicle, values)
-    elif "vehicle.autopilot" in values:
-        old = MOTION_DEFAULTS[mission.vehicle.autopilot].items()
-        keys["vehicle"] = {key: value for key, value in keys["vehicle"].items() if (key, value) not in old}
+    state = {key: keys.pop(key) for key in UNDER_WAY_FIELDS} | {"crews": ()}
+    del keys["sensors"]["pinned"], keys["sensors"]["elevation_column"], keys["typed_paths"], keys["vehicles"]
+    given = values_by_table("vehicle", len(mission.vehicles), {} if "vehicle" in values else values)
+    keys["base"] = keys.pop("bases")
+    keys["vehicle"] = [_kept_keys(table, own or {}) for table, own in zip(mission.vehicles, given, strict=True)]
     if values.get("sensors.reward", mission.layout.reward) != mission.layout.reward:
         keys["sensors"]["reward_options"] = {}
     draft = Draft(overridden(keys, values), "", lambda key: Path() if key in values else None)
@@ -81,7 +83,8 @@ def with_overrides(mission: Mission, overrides: Mapping[str, object]) -> Mission
     changed = draft.build(sensors, None if "zones" in values else mission.zones)
     _check_against_files(mission, changed, zones_read="zones" in values)
     _warn_of_idle_defaults(changed, values)
-    return changed
+    _warn_of_table_numbers(mission, values)
+    return changed if "vehicle" in values else with_crews_of(mission, changed, given)
 
 
 def _open(path: Path, overrides: Mapping[str, object]) -> Draft:
@@ -97,11 +100,29 @@ def _open(path: Path, overrides: Mapping[str, object]) -> Draft:
 
 def _warn_if_far(mission: Mission) -> None:
     sensors = [(sensor.lon, sensor.lat) for sensor in mission.sensors]
-    for name, place in (("base", mission.base), ("landing place", mission.landing)):
-        if place and (away_m := extent.nearest_m((place.lon, place.lat), sensors)) > extent.FAR_M:
-            advice = "Check it, and with `uavplan sensors` where the layout lies."
-            message = f"The {name} is {away_m / 1000:.0f} km from the nearest sensor. {advice}"
+    places: list[tuple[str, Position | None]] = [("The base", mission.base)]
+    if mission.more_bases:
+        places = [
+            (f"Launch site {k}{f', {show(at.name)},' * bool(at.name)}", at) for k, at in enumerate(mission.bases, 1)
+        ]
+    far = [
+        f"{name} is {extent.nearest_m((at.lon, at.lat), sensors) / 1000:.0f} km from the nearest sensor."
+        for name, at in (*places, ("The landing place", mission.landing))
+        if at and all(extent.distance_m((at.lon, at.lat), sensor) > extent.FAR_M for sensor in sensors)
+    ]
+    for finding in shortened(far, _MOST_FAR_SHOWN, "{} more are far from every sensor."):
+        warnings.warn(f"{finding} Check it, and with `uavplan sensors` where the layout lies.", UavplanWarning, 1)
+
+
+def _warn_of_table_numbers(mission: Mission, values: Mapping[str, object]) -> None:
+    """`vehicle.2` is the second table, which after a `count` is not the vehicle that the summary calls 2."""
+    first = 1
+    for number, table in enumerate(mission.vehicles, 1):
+        own = [str(first + k) for k in range(table.count)]
+        if own != [str(number)] and any(f"{key}.".startswith(f"vehicle.{number}.") for key in values):
+            message = f"vehicle.{number} is [[vehicle]] table {number}: vehicle{'s' * (len(own) > 1)} {listed(own)}."
             warnings.warn(message, UavplanWarning, stacklevel=1)
+        first += table.count
 
 
 def _warn_of_idle_defaults(mission: Mission, values: Mapping[str, object]) -> None:
@@ -127,19 +148,27 @@ def _check_against_files(before: Mission, after: Mission, zones_read: bool) -> N
     if before.start and after.start != before.start and any(one.opens_s or one.closes_s for one in after.sensors):
         message = "Windows stay the same time after the launch, even if they were given as clock times."
         warnings.warn(f"`start` has changed. {message}", UavplanWarning, stacklevel=1)
-    if (before.base, before.landing) != (after.base, after.landing):
+    if (before.bases, before.landing) != (after.bases, after.landing):
         _warn_if_far(after)
     if not after.zone_files or zones_read:
         return
     site = before.site_points()
     if any(extent.nearest_m(point, site) > _ZONES_KNOWN_M for point in set(after.site_points()) - set(site)):
         raise InputError(
-            f"The base, the landing or a sensor now in range is over {_ZONES_KNOWN_M / 1000:g} km from the site, and "
+            f"A base, the landing or a sensor now in range is over {_ZONES_KNOWN_M / 1000:g} km from the site, and "
             "the plan holds only the zones near the site. Name the zone files again, with --set zones=FILE."
         )
 
 
-def _own_vehicle_keys(vehicle: Vehicle, values: Mapping[str, Any]) -> dict[str, Any]:
+def _kept_keys(vehicle: Vehicle, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of `vehicle`, but for those that came from a preset or an autopilot that the keys `given` replace."""
+    if given.get("preset", vehicle.preset) != vehicle.preset:
+        return _own_vehicle_keys(vehicle, given)
+    old = MOTION_DEFAULTS[vehicle.autopilot] if "autopilot" in given else {}
+    return {key: value for key, value in vehicle.model_dump().items() if (key, value) not in old.items()}
+
+
+def _own_vehicle_keys(vehicle: Vehicle, given: Mapping[str, Any]) -> dict[str, Any]:
     """The keys that differ from the old preset. They override a new preset, as they would in a mission file."""
     try:
         preset = Vehicle(preset=vehicle.preset).model_dump()
@@ -148,9 +177,7 @@ def _own_vehicle_keys(vehicle: Vehicle, values: Mapping[str, Any]) -> dict[str, 
     motion = MOTION_DEFAULTS[vehicle.autopilot].items()
     own = {key: value for key, value in vehicle.model_dump().items() if value != preset[key]}
     own = {key: value for key, value in own.items() if (key, value) not in motion}
-    if kept := [
-        f"{key} = {show(own[key])}" for key in own if key not in _FLEET_KEYS and f"vehicle.{key}" not in values
-    ]:
+    if kept := [f"{key} = {show(own[key])}" for key in own if key not in _FLEET_KEYS and key not in given]:
         message = f"The mission's own {', '.join(kept)} still overrides the new preset. Set a key to none to drop it."
         warnings.warn(message, UavplanWarning, stacklevel=1)
     return own

@@ -1,17 +1,21 @@
 """Change the keys of a mission by dotted names, as `--set vehicle.battery_wh=80` does."""
 
 import os
+import re
 from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
 
 from uavplan.errors import InputError
 from uavplan.inputs.mission.toml_text import check_nesting, parse_value
+from uavplan.model.arguments import REPEATED_TABLES, each_table
 from uavplan.model.vehicle import without_other_battery
+from uavplan.wording import counted
 
-PATH_KEYS = ("sensors.file", "sensors.reward_options.file", "terrain", "zones")
+PATH_KEYS = ("sensors.file", "sensors.reward_options.file", "base.file", "terrain", "zones")
 _LIST_KEYS = ("zones", "terrain", "cleared_zones", "sensors.skip", "sensors.require")
-_TEXT_KEYS = ("name", "sensors.crs", "sensors.layer", "sensors.decimal", "map.credit", "vehicle.preset")
+_TEXT_KEY = re.compile(r"name|map\.credit|vehicle\.preset|base\.name|(sensors|base)\.(crs|layer|decimal|columns\..*)")
+_NUMBERED = re.compile(r"(base|vehicle)\.([0-9]{1,9})(?:\.(.*))?")
 
 
 def dotted_values(overrides: Mapping[str, object]) -> dict[str, Any]:
@@ -29,24 +33,92 @@ def dotted_values(overrides: Mapping[str, object]) -> dict[str, Any]:
 
 
 def overridden(keys: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of the nested `keys` with the dotted `values` in it."""
+    """A copy of the nested `keys` with the dotted `values` in it.
+
+    `vehicle.KEY` goes to every table, and `vehicle.2.KEY` to the second; `vehicle.2` set to None removes that one.
+    So too for `base`, but a whole position or a file takes the place of all the launch sites.
+    """
     changed = deepcopy(dict(keys))
-    if isinstance(changed.get("vehicle"), dict):
-        given = [key.removeprefix("vehicle.") for key, value in values.items() if value is not None]
-        changed["vehicle"] = without_other_battery(changed["vehicle"], given)
+    is_first_file = "base.file" in values and not _is_from_file(each_table(changed.get("base")))
+    if is_first_file or values.keys() >= {"base.lat", "base.lon"}:
+        changed.pop("base", None)
     for dotted, value in values.items():
-        *tables, last = dotted.split(".")
-        table = changed
-        for name in tables:
-            if table.get(name) is None:
-                table[name] = {}
-            if not isinstance(table := table[name], dict):
-                raise InputError(f'"{dotted}" cannot be set: {name} is not a table.')
-        if value is None and last in table:
-            del table[last]
-        else:
-            table[last] = value
+        if dotted.partition(".")[0] not in REPEATED_TABLES or dotted in REPEATED_TABLES:
+            _set(changed, dotted, deepcopy(value))
+    for name in REPEATED_TABLES:
+        if any(key.startswith(f"{name}.") for key in values):
+            changed[name] = _overridden_tables(name, each_table(changed.get(name) or {}), values)
     return changed
+
+
+def values_by_table(name: str, count: int, values: Mapping[str, Any]) -> list[dict[str, Any] | None]:
+    """For each of `count` tables, the `values` that go to it, without their prefix. None if it is removed."""
+    own = {key: value for key, value in values.items() if key.startswith(f"{name}.")}
+    shared = {key.partition(".")[2]: value for key, value in own.items() if not _NUMBERED.fullmatch(key)}
+    tables: list[dict[str, Any]] = [{} for _ in range(count)]
+    removed = set()
+    for key, value in own.items():
+        if not (found := _NUMBERED.fullmatch(key)):
+            continue
+        if not 0 <= (index := int(found[2]) - 1) < count:
+            has = counted(count, f"[[{name}]] table")
+            raise InputError(f'"{key}" cannot be set: the mission has {has}, and they count from 1.')
+        if found[3]:
+            tables[index][found[3]] = value
+        elif value is None:
+            removed.add(index)
+        else:
+            raise InputError(f'"{key}" is a table. Set one of its keys, as {key}.KEY, or set it to none to remove it.')
+    if len(removed) == count:
+        raise InputError(f"A mission needs a {name}: do not remove every [[{name}]] table.")
+    return [None if k in removed else without_other_battery(shared, own) | own for k, own in enumerate(tables)]
+
+
+def _overridden_tables(name: str, tables: list[Any], values: Mapping[str, Any]) -> object:
+    if name == "base":
+        _refuse_unclear_sites(tables, values)
+    known = {key for table in tables if isinstance(table, dict) for key in table}
+    changed = []
+    for table, own in zip(tables, values_by_table(name, len(tables), values), strict=True):
+        if own is None:
+            continue
+        given = [key for key, value in own.items() if value is not None]
+        one = {name: without_other_battery(table, given) if isinstance(table, dict) else table}
+        for key, value in own.items():
+            _set(one, f"{name}.{key}", value)
+            if value is None and key in known:  # only a key that no table has stays, to be told if it is misspelt
+                one[name].pop(key, None)
+        changed.append(one[name])
+    return changed if len(changed) > 1 else changed[0]
+
+
+def _is_from_file(sites: list[Any]) -> bool:
+    return len(sites) == 1 and isinstance(sites[0], dict) and "file" in sites[0]
+
+
+def _refuse_unclear_sites(tables: list[Any], values: Mapping[str, Any]) -> None:
+    for key in (key for key in values if key.startswith("base.")):
+        if _NUMBERED.fullmatch(key) and _is_from_file(tables):
+            raise InputError(f'"{key}" cannot be set: the sites are in a file. Edit it, or choose with base.where.')
+        if len(tables) > 1 and not _NUMBERED.fullmatch(key):
+            raise InputError(
+                f'"{key}" is unclear, since the mission has {len(tables)} launch sites. Say which, as in '
+                f"{key.replace('.', '.2.', 1)}, or give both base.lat and base.lon to launch from one place alone."
+            )
+
+
+def _set(keys: dict[str, Any], dotted: str, value: object) -> None:
+    *tables, last = dotted.split(".")
+    table = keys
+    for name in tables:
+        if table.get(name) is None:
+            table[name] = {}
+        if not isinstance(table := table[name], dict):
+            raise InputError(f'"{dotted}" cannot be set: {name} is not a table.')
+    if value is None and last in table:
+        del table[last]
+    else:
+        table[last] = value
 
 
 def _flatten(key: str, table: Mapping[Any, Any]) -> dict[str, Any]:
@@ -58,7 +130,7 @@ def _flatten(key: str, table: Mapping[Any, Any]) -> dict[str, Any]:
 
 def _read_typed(key: str, text: str) -> object:
     value = parse_value(text)
-    if key in _TEXT_KEYS or key.startswith("sensors.columns."):
+    if _TEXT_KEY.fullmatch(_NUMBERED.sub(r"\1.\3", key)):
         return value if isinstance(value, str) else text
     if text.lower() in ("", "none", "null"):
         return [] if key in ("sensors.skip", "sensors.require") else None

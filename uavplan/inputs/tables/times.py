@@ -7,7 +7,7 @@ from uavplan.errors import InputError
 from uavplan.model.durations import parse_duration
 from uavplan.model.validation import show
 
-__all__ = ["parse_duration", "parse_moment", "parse_window_edge"]
+__all__ = ["parse_clock", "parse_duration", "parse_moment", "parse_now", "parse_window_edge"]
 
 # A clock time before the start means the next day if that is within this time of the start: a flight across midnight.
 _OVERNIGHT = timedelta(hours=6)
@@ -18,6 +18,7 @@ _CLOCK = (
 _CLOCK_TIME = re.compile(_CLOCK)
 _DATE_AND_TIME = re.compile(rf"(.*?\d)(?:t|,? )({_CLOCK})")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK_FORMS = 'Write it as "14:30" or "2026-06-01 14:30".'
 _NEEDS_START = 'Set `start` (such as start = 2026-06-01T09:00:00), or write the time since launch, such as "25 min".'
 
 
@@ -49,6 +50,23 @@ def parse_moment(value: object, start: datetime | None) -> float:
     return (next_day if next_day <= _OVERNIGHT else since_start).total_seconds()
 
 
+def parse_clock(value: object, start: datetime | None) -> datetime | time:
+    """The clock time that `value` is or spells, with its date if it has one. A length of time is refused."""
+    moment = _parse_clock_text(value, start) if isinstance(value, str) else value
+    if not isinstance(moment, datetime | time):
+        raise InputError(f"{show(value)} is not a clock time. {_CLOCK_FORMS}")
+    return moment
+
+
+def parse_now(value: object, start: datetime, expected_s: int) -> float:
+    """Seconds from `start` to a clock time. Without a date it is on the day of `expected_s`, or just over midnight."""
+    moment = parse_clock(value, start)
+    now_s = expected_s + parse_moment(value, start + timedelta(seconds=expected_s))
+    day_before_s = now_s - timedelta(days=1).total_seconds()
+    is_early = isinstance(moment, time) and day_before_s >= max(0.0, expected_s - _OVERNIGHT.total_seconds())
+    return day_before_s if is_early else now_s
+
+
 def _parse_clock_text(text: str, start: datetime | None) -> datetime | time | None:
     """The clock time that `text` spells, with its date if it has one; None if it is not written like a clock time."""
     words = " ".join(text.lower().split())
@@ -66,7 +84,7 @@ def _parse_clock_text(text: str, start: datetime | None) -> datetime | time | No
             return datetime.combine(_calendar_day(dated[1], start), _time_of_day(dated[2]))
     except (ValueError, OverflowError):
         pass
-    raise InputError(f'{show(text)} is not a clock time. Write it as "14:30" or "2026-06-01 14:30".')
+    raise InputError(f"{show(text)} is not a clock time. {_CLOCK_FORMS}")
 
 
 def _time_of_day(words: str) -> time:

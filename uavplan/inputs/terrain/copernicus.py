@@ -63,12 +63,18 @@ def download_terrain(mission: Mission, server: str, progress: OnProgress) -> byt
         raise TransferError(f"The tiles of {server} are not spaced as those of GLO-30 are. Check --source.")
     ground = stitch(patches, box) if patches else None
     lacks = f"{server} has no tile {listed(missing, MOST_TILES)}. " if missing else ""
-    if ground is None or not _is_known(ground, mission.base):
+    lost = [number for number, base in enumerate(mission.bases, 1) if ground is None or not _is_known(ground, base)]
+    if ground is None or len(lost) == len(mission.bases):
+        where = "any launch site" if mission.more_bases else f"the base, {mission.base.lat:.5f}, {mission.base.lon:.5f}"
         raise InputError(
-            f"{lacks}There is no height at the base, {mission.base.lat:.5f}, {mission.base.lon:.5f}, so nothing was "
-            "written. GLO-30 leaves out open sea and some countries. Check the base and --source, or get terrain "
-            "from elsewhere."
+            f"{lacks}There is no height at {where}, so nothing was written. GLO-30 leaves out open sea and some "
+            "countries. Check the base and --source, or get terrain from elsewhere."
         )
+    if lost:
+        message = (
+            f"No sortie can launch from {listed(list(map(mission.base_name, lost)))}: the file has no height there."
+        )
+        warnings.warn(message, UavplanWarning, stacklevel=1)
     if missing:
         unknown = [sensor.id for sensor in mission.site_sensors() if not _is_known(ground, sensor)]
         sensors = (

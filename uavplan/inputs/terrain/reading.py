@@ -1,6 +1,7 @@
 """Find the terrain files that lie around the site, and make one Terrain of them."""
 
 from collections.abc import Iterator
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -31,9 +32,11 @@ def read_terrain(mission: Mission) -> Terrain | None:
     lon, lat = site_outline(mission)
     files = dict.fromkeys(file for path in mission.terrain_paths for file in _files(path))
     tiles = [tile for tile in map(Tile.open, files) if tile.own_window(lon, lat).rows]
-    if not any(tile.holds(lon[:1], lat[:1]) for tile in tiles):
+    sites = np.array([(site.lon, site.lat) for site in mission.bases]).T
+    if not any(tile.holds(*sites) for tile in tiles):
+        where = "every launch site" if mission.more_bases else f"the base at {base.lat:.5f}, {base.lon:.5f}"
         raise InputError(
-            f"{source}: the base at {base.lat:.5f}, {base.lon:.5f} lies outside "
+            f"{source}: {where} lies outside "
             f"{'this terrain file' if len(files) == 1 else 'these terrain files'}. Give a file that covers the site, "
             "or download one with `uavplan terrain MISSION.toml`."
         )
@@ -44,10 +47,14 @@ def read_terrain(mission: Mission) -> Terrain | None:
             "Give only files of one vertical datum."
         )
     grid, layers = _read_tiles(tiles, mission, lon, lat)
-    row, column = grid.cells(lon[:1], lat[:1])
-    if np.isnan(cell_height(layers[0], row, column)[0]):
-        raise InputError(f"{source}: there is no height at the base. Move the base, or give a file that covers it.")
-    notes = (*remove_padding(layers, (int(row[0]), int(column[0]))), *_assumptions(tiles, mission))
+    rows, columns = grid.cells(*sites)
+    heights = cell_height(layers[0], rows, columns)
+    if np.isnan(heights).all():
+        where = "any launch site. Move one" if mission.more_bases else "the base. Move the base"
+        raise InputError(f"{source}: there is no height at {where}, or give a file that covers it.")
+    # Zeros are trusted under a launch site only if no site has other ground: one among many may well lie on padding.
+    best = np.lexsort((heights == 0, np.isnan(heights)))[0]
+    notes = (*remove_padding(layers, (int(rows[best]), int(columns[best]))), *_assumptions(tiles, mission))
     credit = " ".join(dict.fromkeys(tile.credit for tile in tiles)).strip()
     return Terrain(grid, layers[0], layers[1], layers[2], GEOID_RANGE_M if ellipsoidal else 0.0, notes, credit)
 
@@ -71,29 +78,27 @@ def _files(path: Path) -> list[Path]:
 
 
 def site_outline(mission: Mission) -> tuple[Floats, Floats]:
-    """The base, and then a ring around the pads and the sensors in range, with room to fly round obstacles."""
-    base, sensors = mission.base, mission.site_sensors()
-    range_m = max(vehicle.range_m for vehicle in mission.vehicles)
-    places: list[Position | Sensor] = [base, mission.landing or base, *mission.more_bases, *sensors]
-    lon, lat = np.array([(place.lon, place.lat) for place in places]).T
-    # A sensor far out of reach would only make the cells coarser.
+    """A launch site, and then a ring around the pads and the sensors in range, with room to fly round obstacles."""
+    sensors, range_m = mission.site_sensors(), max(vehicle.range_m for vehicle in mission.vehicles)
     radio_m = max((sensor.radio_range_m or 0 for sensor in sensors), default=0)
-    plane = Plane(base.lon, base.lat)
-    points = plane.project(lon, lat)
-    near = np.abs(points[:, None] - plane.locate(mission.bases)).min(axis=1) <= range_m + radio_m
-    near[1] = True  # the landing site, however far
-    site = shapely.multipoints(as_pairs(points[near])).convex_hull
+    # A sensor or a launch site far out of reach would only make the cells coarser.
+    plane = Plane(mission.base.lon, mission.base.lat)
+    in_range = np.abs(plane.locate(sensors)[:, None] - plane.locate(mission.bases)) <= range_m + radio_m
+    bases = list(compress(mission.bases, map(any, in_range.T))) or [mission.base]
+    places: list[Position | Sensor] = [*bases, mission.landing or bases[0], *compress(sensors, map(any, in_range))]
+    plane = Plane(bases[0].lon, bases[0].lat)
+    site = shapely.multipoints(as_pairs(plane.locate(places))).convex_hull
     ring = site.buffer(ROOM_FOR_DETOURS_M + min(radio_m, range_m))
     return plane.lon_lat(np.append(0, vertices(ring.segmentize(ring.length / 100))))
 
 
 def _read_tiles(tiles: list[Tile], mission: Mission, lon: Floats, lat: Floats) -> tuple[Grid, Heights]:
-    """The heights within the outline. Several tiles go on the grid of the finest that holds the base or a sensor."""
+    """The heights within the outline. Several tiles go on the grid of the finest that holds a base or a sensor."""
     if len(tiles) == 1:
         window = tiles[0].own_window(lon, lat)
         return tiles[0].grid_of(window), tiles[0].read(window)
     tiles = sorted(tiles, key=lambda tile: round(tile.cell_size_m(lon[0], lat[0]), 3))
-    places = np.array([(lon[0], lat[0]), *((sensor.lon, sensor.lat) for sensor in mission.site_sensors())]).T
+    places = np.array(mission.model_copy(update={"landing": None}).site_points()).T
     finest = next(tile for tile in tiles if tile.holds(*places))
     whole = finest.window(lon, lat)
 
