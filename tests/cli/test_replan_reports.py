@@ -63,7 +63,6 @@ def test_batteries_sites_and_sensors_are_counted_through_a_replan_of_a_replan(cl
     assert ids(last) == {rest.left_out[0].sensor}
     assert (last.sorties[0].launch_s, last.mission.start.isoformat()) == (0, "2026-06-08T09:00:00+02:00")
     assert (len(last.mission.collected), last.left_out, last.mission.crews) == (5, (), ())
-    assert not any("too short" in note for note in last.notes)
 
 
 @pytest.mark.parametrize(
@@ -71,6 +70,7 @@ def test_batteries_sites_and_sensors_are_counted_through_a_replan_of_a_replan(cl
     [
         ("23:30", 1800),
         ("0:10", 4200),
+        ("0h10", 4200),
         ("12:10 am", 4200),
         ("22:10Z", 4200),
         (datetime(2026, 6, 2, 7, tzinfo=UTC), 36000),

@@ -102,9 +102,8 @@ def _how_to_shrink(grid: "SlotGrid") -> str:
 def _scope(day: "Day") -> str:
     mission, problem = day.mission, day.problem
     if problem.fleet is None:
-        return "The graph describes one sortie, which may launch at any time." * (
-            problem.vehicles * problem.sorties > 1
-        )
+        several = problem.vehicles * problem.sorties > 1
+        return "The graph describes one sortie, which may launch at any time." if several else ""
     vehicle = next(vehicle for vehicle in range(problem.vehicles) if problem.sites_of(vehicle))
     site = mission.base_name(problem.sites_of(vehicle)[0] + 1)
     return f"The graph describes one sortie of vehicle {vehicle + 1} from {site}, which may launch at any time."

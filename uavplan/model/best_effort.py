@@ -58,7 +58,7 @@ def _counting(mission: Mission, ids: Collection[str]) -> Mission:
 
 def _with_shortfall(plan: FlightPlan, asked: Mission, required: set[str]) -> FlightPlan:
     notes, count = [], len(_visited(plan) | asked.collected.keys())
-    if missed := sorted(required - _visited(plan)):
+    if missed := [entry.sensor for entry in plan.skipped if entry.sensor in required]:
         notes.append(f"Required, but left out as the best effort: {listed(missed, 10)}.")
     if count < asked.min_sensors:
         notes.append(f"min_sensors was {asked.min_sensors}, and is dropped: with this plan {count} are collected.")

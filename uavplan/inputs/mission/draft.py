@@ -106,7 +106,8 @@ class Draft:
             for inner, cause in error.faults:
                 place = (*(FILE_KEYS.get(str(field), field) for field in inner[:1]), *inner[1:])
                 if self._has_site_file and (place == ("base",) or str(*place[:1]).startswith("[[base]]")):
-                    self.faults += [Fault(("base", "file"), cause)] * ("base" in self.keys)
+                    if "base" in self.keys:  # or the file could not be read, which is told already
+                        self.faults.append(Fault(("base", "file"), cause))
                 elif (sensors or inner[:1] != ("sensors",)) and not self._is_faulty(*place):
                     is_absent = place == ("base",) and "base" not in self.keys
                     self.faults.append(Fault(place, _NO_BASE if is_absent else cause))

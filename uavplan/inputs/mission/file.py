@@ -102,16 +102,16 @@ def _warn_if_far(mission: Mission) -> None:
     sensors = [(sensor.lon, sensor.lat) for sensor in mission.sensors]
     places: list[tuple[str, Position | None]] = [("The base", mission.base)]
     if mission.more_bases:
-        places = [
-            (f"Launch site {k}{f', {show(at.name)},' * bool(at.name)}", at) for k, at in enumerate(mission.bases, 1)
-        ]
+        names = (f", {show(base.name)}," if base.name else "" for base in mission.bases)
+        places = [(f"Launch site {k + 1}{name}", mission.bases[k]) for k, name in enumerate(names)]
     far = [
         f"{name} is {extent.nearest_m((at.lon, at.lat), sensors) / 1000:.0f} km from the nearest sensor."
         for name, at in (*places, ("The landing place", mission.landing))
         if at and all(extent.distance_m((at.lon, at.lat), sensor) > extent.FAR_M for sensor in sensors)
     ]
     for finding in shortened(far, _MOST_FAR_SHOWN, "{} more are far from every sensor."):
-        warnings.warn(f"{finding} Check it, and with `uavplan sensors` where the layout lies.", UavplanWarning, 1)
+        message = f"{finding} Check it, and with `uavplan sensors` where the layout lies."
+        warnings.warn(message, UavplanWarning, stacklevel=1)
 
 
 def _warn_of_table_numbers(mission: Mission, values: Mapping[str, object]) -> None:

@@ -52,7 +52,7 @@ def parse_moment(value: object, start: datetime | None) -> float:
 
 def parse_clock(value: object, start: datetime | None) -> datetime | time:
     """The clock time that `value` is or spells, with its date if it has one. A length of time is refused."""
-    moment = _parse_clock_text(value, start) if isinstance(value, str) else value
+    moment = _parse_clock_text(re.sub(r"(?<=\d)h(?=\d\d)", ":", value), start) if isinstance(value, str) else value
     if not isinstance(moment, datetime | time):
         raise InputError(f"{show(value)} is not a clock time. {_CLOCK_FORMS}")
     return moment
@@ -61,7 +61,7 @@ def parse_clock(value: object, start: datetime | None) -> datetime | time:
 def parse_now(value: object, start: datetime, expected_s: int) -> float:
     """Seconds from `start` to a clock time. Without a date it is on the day of `expected_s`, or just over midnight."""
     moment = parse_clock(value, start)
-    now_s = expected_s + parse_moment(value, start + timedelta(seconds=expected_s))
+    now_s = expected_s + parse_moment(moment, start + timedelta(seconds=expected_s))
     day_before_s = now_s - timedelta(days=1).total_seconds()
     is_early = isinstance(moment, time) and day_before_s >= max(0.0, expected_s - _OVERNIGHT.total_seconds())
     return day_before_s if is_early else now_s
