@@ -14,6 +14,7 @@ from PIL import Image  # noqa: E402
 
 import uavplan  # noqa: E402
 from uavplan.model.flightplan import PLAN_FILE, FlightPlan  # noqa: E402
+from uavplan.outputs.export import default_formats  # noqa: E402
 from uavplan.outputs.map import map_html, write_map  # noqa: E402
 
 SEED = 0
@@ -23,7 +24,7 @@ ITERATIONS = 200
 def write_files(plan: FlightPlan, folder: Path) -> None:
     """plan.json is left out, since it holds the paths of the machine that made it."""
     with tempfile.TemporaryDirectory() as scratch:
-        for path in uavplan.export(plan, scratch, ["geojson", "qgc", "wpl"]):
+        for path in uavplan.export(plan, scratch, [name for name in default_formats(plan) if name != "map"]):
             if path.name != PLAN_FILE:
                 shutil.copy(path, folder)
     (folder / "map.html").write_bytes(map_html(plan, link_leaflet=True).encode())

@@ -8,7 +8,7 @@ from uavplan.outputs.parameters import parameters
 
 def listed(vehicle, avoided=(), **sortie):
     plan = plans.changed(plans.field(mission={"vehicle": vehicle}, avoided=avoided), **sortie)
-    return parameters(plan, plan.sorties[0])
+    return parameters(plan)[0]
 
 
 def to_set(rows):

@@ -6,14 +6,21 @@ from pathlib import Path
 
 from uavplan.cli.terminal import out, plain, print_dangers, print_section, print_table
 from uavplan.model.flightplan import FlightPlan
+from uavplan.model.mission import Crew
+from uavplan.model.numbering import numbered
+from uavplan.model.timetable import moves
+from uavplan.outputs import briefing
 from uavplan.outputs.briefing import left_out, limits, quality
 from uavplan.outputs.parameters import return_height_m
-from uavplan.wording import clock, counted, dangers, distance, in_words, listed, number, ordinary
+from uavplan.outputs.waypoints.stations import mixes_autopilots
+from uavplan.wording import clock, counted, dangers, distance, in_words, listed, number, ordinary, shortened
 
 # Of the skipped sensors: the ids on a line, the reasons named, and the largest group whose sensors get a line each.
 _MOST_NAMES = 8
 _MOST_REASONS = 5
 _MOST_DETAILS = 3
+_MOST_LINES = 12  # on the vehicles, and on their moves
+_OWN_FILE = {"px4": ".plan", "ardupilot": ".plan, .waypoints", "dji": ".kmz"}
 
 
 def print_summary(plan: FlightPlan, folder: Path, files: Sequence[Path]) -> None:
@@ -23,10 +30,13 @@ def print_summary(plan: FlightPlan, folder: Path, files: Sequence[Path]) -> None
     out.print()
     _print_sorties(plan)
     out.print()
-    print_section("Reward", [_reward(plan), plan.bound_note])
+    print_section("Reward", [_reward(plan), plan.bound_note, briefing.preference(plan)])
+    print_section("Sorties", [briefing.batteries(plan), *shortened(briefing.fleet(plan), _MOST_LINES)])
+    print_section("Moves", shortened(_moves(plan), _MOST_LINES, "The map has the other {}."))
     print_section("Time", [_time(plan)])
     print_section("Return", [_return_heights(plan)])
     print_section("Limits", [limits(plan), *_prices(plan)])
+    print_section("Earlier", _earlier(plan))
     print_section("Skipped", _skipped(plan))
     print_section("Notes", [*_under_way(plan), *ordinary(plan.notes)])
     print_section("Files", [f"In {folder}: {', '.join(path.relative_to(folder).as_posix() for path in files)}"])
@@ -41,22 +51,30 @@ def _headline(plan: FlightPlan) -> str:
 
 
 def _print_sorties(plan: FlightPlan) -> None:
-    mission, battery_wh = plan.mission, plan.mission.vehicle.battery_wh
-    rows = [
-        (
-            place,
-            sortie.vehicle,
-            clock(sortie.launch_s, mission.start),
-            clock(sortie.land_s, mission.start),
-            len(sortie.visits),
-            distance(sortie.distance_m),
-            f"{sortie.energy_wh:.1f} Wh",
-            f"{1 - sortie.energy_wh / battery_wh:.0%}",
-        )
-        for place, sortie in enumerate(plan.sorties, 1)
+    mission, sorties = plan.mission, plan.sorties
+    columns: dict[str, Sequence[object]] = {
+        "Sortie": range(1, len(sorties) + 1),
+        "Vehicle": [sortie.vehicle for sortie in sorties],
+        "Site": [mission.base_name(sortie.base) for sortie in sorties if mission.more_bases],
+        "Launch": [clock(sortie.launch_s, mission.start) for sortie in sorties],
+        "Landing": [clock(sortie.land_s, mission.start) for sortie in sorties],
+        "Visits": [len(sortie.visits) for sortie in sorties],
+        "Distance": [distance(sortie.distance_m) for sortie in sorties],
+        "Energy": [f"{sortie.energy_wh:.1f} Wh" for sortie in sorties],
+        "Battery left": [f"{briefing.battery_percent(plan, sortie, sortie.energy_wh):.0f}%" for sortie in sorties],
+        "Fly": [_OWN_FILE[mission.fleet[sortie.vehicle - 1].flown_by] for sortie in sorties if mixes_autopilots(plan)],
+    }
+    headers = [header for header, cells in columns.items() if cells]
+    right = [place for place, header in enumerate(headers) if header not in ("Site", "Fly")]
+    print_table(headers, zip(*(columns[header] for header in headers), strict=True), right)
+
+
+def _moves(plan: FlightPlan) -> list[str]:
+    mission = plan.mission
+    return [
+        f"{clock(move.leave_s, mission.start)} {briefing.moving(move, mission)}."
+        for move in sorted(moves(mission, plan.sorties), key=lambda move: move.leave_s)
     ]
-    headers = ("Sortie", "Vehicle", "Launch", "Landing", "Visits", "Distance", "Energy", "Battery left")
-    print_table(headers, rows, right=range(len(headers)))
 
 
 def _reward(plan: FlightPlan) -> str:
@@ -75,11 +93,9 @@ def _return_heights(plan: FlightPlan) -> str:
     by_height = defaultdict(list)
     for place, sortie in enumerate(plan.sorties, 1):
         if height_m := return_height_m(sortie):
-            by_height[height_m].append(str(place))
+            by_height[height_m].append(place)
     heights = [
-        f"{height_m} m"
-        if len(places) == len(plan.sorties)
-        else f"{height_m} m for sortie{'s' * (len(places) > 1)} {listed(places, len(places))}"
+        f"{height_m} m" if len(places) == len(plan.sorties) else f"{height_m} m for {numbered('sortie', places)}"
         for height_m, places in by_height.items()
     ]
     return f"A return to launch needs a height, above launch, of {'; '.join(heights)}." if heights else ""
@@ -96,8 +112,13 @@ def _prices(plan: FlightPlan) -> Iterator[str]:
             yield f"{more} would add about {number(float(f'{gain:.2g}'))} to the reward."
 
 
+def _earlier(plan: FlightPlan) -> Iterator[str]:
+    if names := list(plan.mission.collected):
+        yield f"{listed(names, _MOST_NAMES)}: collected before this plan"
+
+
 def _skipped(plan: FlightPlan) -> Iterator[str]:
-    groups = [(kind, own) for kind, own in left_out(plan) if own.keys() - plan.mission.collected.keys()]
+    groups = left_out(plan)
     for kind, own in groups[:_MOST_REASONS]:
         if not any(own.values()):
             yield f"{listed(list(own), _MOST_NAMES)}: {kind}"
@@ -110,11 +131,26 @@ def _skipped(plan: FlightPlan) -> Iterator[str]:
 
 
 def _under_way(plan: FlightPlan) -> Iterator[str]:
-    mission, vehicle = plan.mission, plan.mission.vehicle
-    if mission.elapsed or mission.collected:
-        batteries = f"{vehicle.sorties} full {'battery' if vehicle.sorties == 1 else 'batteries'}"
-        yield (
-            f"Assumed at the base at {clock(mission.elapsed, mission.start)}, ready to launch: "
-            f"{counted(vehicle.count, 'vehicle')} with {batteries} of {number(vehicle.battery_wh)} Wh"
-            f"{' each' if vehicle.count > 1 else ''}. If not, use --set vehicle.sorties=N or vehicle.count=N."
-        )
+    mission = plan.mission
+    if not (mission.elapsed or mission.collected):
+        return
+    alike = defaultdict(list)
+    crews = mission.crews or [Crew(charge=table.first_charge) for table in mission.fleet]
+    for vehicle, (table, crew) in enumerate(zip(mission.fleet, crews, strict=True), 1):
+        size = f"of {number(table.battery_wh)} Wh"
+        if table.sorties == "auto":
+            has = f"as many batteries {size} as it takes"
+        else:
+            has = f"{briefing.battery_count(max(table.sorties - crew.flown, 0), 'full' * (crew.charge == 1))} {size}"
+        site = mission.base_name(crew.base) if crew.base else "any launch site"
+        first = f", the first at {crew.charge:.0%}" * (crew.charge < 1)
+        alike[f"{has}{first}", site if mission.more_bases else "the base"].append(vehicle)
+    states = [
+        f"{numbered('vehicle', own) if len(alike) > 1 else counted(len(own), 'vehicle')}{', each' * (len(own) > 1)} "
+        f"with {has}, at {site}"
+        for (has, site), own in alike.items()
+    ]
+    yield (
+        f"Assumed ready to launch at {clock(mission.elapsed, mission.start)}: {'; '.join(states)}. "
+        "If not, use --set vehicle.sorties=N or vehicle.count=N."
+    )

@@ -1,18 +1,27 @@
 """A plan in words: its totals, how good it is, and what holds it back."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 from uavplan import wording
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.mission import Mission
+from uavplan.model.numbering import numbered
+from uavplan.model.sortie import Sortie
+from uavplan.model.timetable import Move
 from uavplan.outputs.parameters import Parameter
 from uavplan.outputs.text import decimal
-from uavplan.outputs.waypoints.speeds import top_speed_mps
-from uavplan.wording import counted, distance, listed, number
+from uavplan.outputs.waypoints.stations import flown
+from uavplan.wording import counted, distance, in_words, listed, number
 
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+_PREFERRED = {
+    "soonest": "the soonest last landing",
+    "fewest_sorties": "the fewest sorties",
+    "least_energy": "the least energy",
+}
+_MOST_SITES = 6  # that are named in a sentence
 
 
 @dataclass(frozen=True)
@@ -29,9 +38,9 @@ def totals(plan: FlightPlan) -> list[Total]:
     mission = plan.mission
     visited = [visit.sensor for sortie in plan.sorties for visit in sortie.visits]
     revisits = len(visited) - len(set(visited))
-    earlier = sum(skipped.sensor in mission.collected for skipped in plan.skipped)
+    earlier = len(mission.collected.keys() - visited)
     others = [
-        f"{len(plan.skipped) - earlier:,} left out",
+        f"{len(skip_reasons(plan)):,} left out",
         f"{earlier:,} collected earlier" if earlier else "",
         counted(revisits, "revisit") if revisits else "",
     ]
@@ -59,7 +68,7 @@ def totals(plan: FlightPlan) -> list[Total]:
 def quality(plan: FlightPlan) -> str:
     """How far the plan can be from the best one."""
     if plan.optimal:
-        return "Proved best: no plan earns more."
+        return "Proved best in reward: no plan earns more."
     if plan.gap_percent is None:
         return "No bound was computed, so a better plan may exist."
     gap_percent = max(math.ceil(round(10 * plan.gap_percent, 6)), 1) / 10
@@ -74,6 +83,68 @@ def _on_the_legs_considered(plan: FlightPlan) -> str:
     return f" With only the legs, hover points and launch times that were considered, no plan earns more{most}."
 
 
+def preference(plan: FlightPlan) -> str:
+    """The second objective, which the bound does not cover."""
+    prefer = plan.mission.prefer
+    is_proved = prefer == "fewest_sorties" and plan.least_sorties == len(plan.sorties)
+    verdict = "no plan has fewer" if is_proved else "this plan is not proved best in that"
+    return f"Among plans of equal reward, the mission prefers {_PREFERRED[prefer]}: {verdict}."
+
+
+def batteries(plan: FlightPlan) -> str:
+    """How many batteries the plan takes, from where, and how few could do."""
+    mission, count, least = plan.mission, len(plan.sorties), plan.least_sorties
+    text = f"It takes {battery_count(count)}"
+    if used := sum(crew.flown for crew in mission.crews):
+        text += f", after the {used} already used"
+    if mission.more_bases and count:
+        launches = Counter(sortie.base for sortie in plan.sorties)
+        sites = [f"{own} at {mission.base_name(base)}" for base, own in launches.items()]
+        text += f": {listed(sites, _MOST_SITES)}{' sites' * (len(sites) > _MOST_SITES)}"
+    if least is None or count < 2:
+        return f"{text}."
+    if least >= count:
+        return f"{text}. No plan with this reward takes fewer."
+    return f"{text}. No plan with this reward takes fewer than {least}, and it is not known whether so few would do."
+
+
+def battery_count(count: int, kind: str = "") -> str:
+    """As in "1 battery" and "2 full batteries"."""
+    return f"{count} {kind}{' ' * bool(kind)}{'battery' if count == 1 else 'batteries'}"
+
+
+def battery_percent(plan: FlightPlan, sortie: Sortie, used_wh: float) -> float:
+    """What is left in a sortie's own battery once it has used so much."""
+    return 100 * (sortie.charge - used_wh / plan.mission.fleet[sortie.vehicle - 1].battery_wh)
+
+
+def fleet(plan: FlightPlan) -> list[str]:
+    """For each of several vehicles, what it is and what it flies."""
+    lines, tables = [], plan.mission.fleet
+    for vehicle, table in enumerate(tables if tables[1:] else (), 1):
+        own = [number for number, sortie in enumerate(plan.sorties, 1) if sortie.vehicle == vehicle]
+        autopilot = {"px4": "PX4", "ardupilot": "ArduPilot", "dji": "DJI"}[table.flown_by]
+        kind = (
+            f" ({'' if table.preset == 'generic' else table.preset + ', '}{autopilot}, {number(table.battery_wh)} Wh)"
+        )
+        flies = f"takes {battery_count(len(own))}, for {numbered('sortie', own, 12)}" if own else "stays on the ground"
+        lines.append(f"Vehicle {vehicle}{kind * bool(plan.mission.more_vehicles)} {flies}.")
+    return lines
+
+
+def moving(move: Move, mission: Mission) -> str:
+    """A move between launch sites, without its time of day."""
+    return (
+        f"Vehicle {move.vehicle} moves from {mission.base_name(move.origin)} to {mission.base_name(move.goal)}: "
+        f"{distance(move.distance_m)}, {in_words(move.arrive_s - move.leave_s)}"
+    )
+
+
+def skip_reasons(plan: FlightPlan) -> dict[str, str]:
+    """Why each sensor is left out, by id. One that was collected before a replan is not left out."""
+    return {each.sensor: each.reason for each in plan.skipped if each.sensor not in plan.mission.collected}
+
+
 def limits(plan: FlightPlan) -> str:
     """What keeps the plan from collecting more; empty if nothing is known to."""
     names = {
@@ -84,7 +155,7 @@ def limits(plan: FlightPlan) -> str:
     }
     skip = plan.mission.layout.skip
     if not plan.limited_by:
-        if any(skipped.sensor not in skip for skipped in plan.skipped):
+        if skip_reasons(plan).keys() - skip:
             return ""
         return f"Every sensor is collected{', but for those in sensors.skip' if skip else ''}."
     if plan.limited_by == ("reach",):
@@ -99,7 +170,8 @@ def left_out(plan: FlightPlan) -> list[tuple[str, dict[str, str]]]:
     """
     by_kind = defaultdict(list)
     for skipped in plan.skipped:
-        by_kind[skipped.reason.partition(": ")[0]].append(skipped)
+        if skipped.sensor not in plan.mission.collected:
+            by_kind[skipped.reason.partition(": ")[0]].append(skipped)
     groups = []
     for kind, group in sorted(by_kind.items(), key=lambda pair: -len(pair[1])):
         alike = len({skipped.reason for skipped in group}) == 1
@@ -110,16 +182,20 @@ def left_out(plan: FlightPlan) -> list[tuple[str, dict[str, str]]]:
 
 def setting(plan: FlightPlan) -> list[str]:
     """When and with what the mission is flown, in short phrases."""
-    mission, vehicle = plan.mission, plan.mission.vehicle
+    mission, count = plan.mission, len(plan.mission.fleet)
     phrases = [f"{mission.start:%d %b %Y, %H:%M %Z}".strip().removeprefix("0")] if mission.start else []
-    if vehicle.count > 1:
-        phrases.append(counted(vehicle.count, "vehicle"))
+    if count > 1:
+        phrases.append(counted(count, "vehicle"))
+    if mission.more_bases:
+        phrases.append(f"{len({sortie.base for sortie in plan.sorties})} of {len(mission.bases)} launch sites")
     datum = "launch" if plan.base_elevation_m is None else "the sensors"
+    speed_mps = max((station.top_speed_mps for _, _, station in flown(plan)), default=mission.vehicle.speed_mps)
+    energies = [number(battery_wh) for battery_wh in sorted({table.battery_wh for table in mission.vehicles})]
     return [
         *phrases,
-        f"{number(mission.flight.height_m)} m{' or more' * (vehicle.count > 1)} above {datum}",
-        f"{number(top_speed_mps(plan) or vehicle.speed_mps)} m/s",
-        f"{number(vehicle.battery_wh)} Wh battery",
+        f"{number(mission.flight.height_m)} m{' or more' * (count > 1)} above {datum}",
+        f"{'up to ' * bool(mission.more_vehicles)}{number(speed_mps)} m/s",
+        f"{listed(energies, 3)} Wh {'batteries' if energies[1:] else 'battery'}",
     ]
 
 

@@ -16,7 +16,9 @@ ALL = "all"
 
 def default_formats(plan: FlightPlan) -> list[str]:
     """What is written when no format is asked for."""
-    return ["map", "geojson", "qgc", "wpl", *(["dji"] if plan.mission.vehicle.flown_by == "dji" else [])]
+    by_dji = [sortie for sortie in plan.sorties if plan.mission.fleet[sortie.vehicle - 1].flown_by == "dji"]
+    suits_dji = bool(by_dji) and not any(visit.moving for sortie in by_dji for visit in sortie.visits)
+    return ["map", "geojson", "qgc", "wpl", *["dji"] * suits_dji]
 
 
 def resolve_formats(formats: Iterable[str] | str) -> list[str]:

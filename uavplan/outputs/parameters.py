@@ -13,7 +13,7 @@ from uavplan.model.flightplan import FlightPlan
 from uavplan.model.sortie import Sortie
 from uavplan.model.vehicle import PX4_TOP_SPEED_MPS, Vehicle
 from uavplan.outputs.waypoints.dji import HIGHEST_M
-from uavplan.outputs.waypoints.fence import fence_polygons
+from uavplan.outputs.waypoints.stations import Station, flown
 
 FIRMWARE = {"px4": "PX4 1.16", "ardupilot": "ArduPilot Copter 4.6", "dji": "DJI's app"}
 _RETURN = "return height above launch"
@@ -56,24 +56,23 @@ class Parameter:
         return not isinstance(self.value, str) and not self.allowed[0] <= self.value <= self.allowed[1]
 
 
-def has_fence(plan: FlightPlan) -> bool:
-    """Whether the plan's .plan files hold a fence."""
-    with warnings.catch_warnings(action="ignore", category=UavplanWarning):  # their exporter gives these warnings
-        return bool(fence_polygons(plan))
-
-
 def return_height_m(sortie: Sortie) -> int | None:
     """The return height to set: whole metres, rounded up, and no less than the 2 m that every autopilot takes."""
     return None if sortie.return_height_m is None else max(math.ceil(sortie.return_height_m), 2)
 
 
-def parameters(plan: FlightPlan, sortie: Sortie, fenced: bool | None = None) -> list[Parameter]:
-    """The parameters, in an order in which they can be set. For many sorties, pass `has_fence`, which is slow."""
-    autopilot = plan.mission.vehicle.flown_by
+def parameters(plan: FlightPlan) -> list[list[Parameter]]:
+    """For each sortie the parameters of its own vehicle, in an order in which they can be set."""
+    return [_parameters(sortie, station) for _, sortie, station in flown(plan)]
+
+
+def _parameters(sortie: Sortie, station: Station) -> list[Parameter]:
+    autopilot = station.vehicle.flown_by
     if autopilot == "dji":
         return _dji(sortie)
-    fenced = has_fence(plan) if fenced is None else fenced
-    return (_px4 if autopilot == "px4" else _ardupilot)(plan.mission.vehicle, sortie, fenced)
+    with warnings.catch_warnings(action="ignore", category=UavplanWarning):  # the .plan's exporter gives these warnings
+        fenced = bool(station.fence)
+    return (_px4 if autopilot == "px4" else _ardupilot)(station.vehicle, sortie, fenced)
 
 
 def _px4(vehicle: Vehicle, sortie: Sortie, fenced: bool) -> list[Parameter]:

@@ -1,4 +1,4 @@
-"""What there is to draw of a plan, in metres east and north of the base. The map and the picture both draw this."""
+"""What there is to draw of a plan, in metres east and north of its first launch site, for the map and the picture."""
 
 import math
 from collections import Counter
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from uavplan.geo.plane import Plane
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.sortie import Sortie, Visit
+from uavplan.model.timetable import moves, stretch
 from uavplan.model.zone import Zone
 
 Points = NDArray[np.float64]
@@ -47,20 +48,27 @@ _ZONE_DETAIL = 2e-4  # of the site's width: finer than a screen shows, until it 
 
 @dataclass(frozen=True)
 class Route:
-    """A sortie as it is drawn. Its stops are the points of its path where it downloads, numbered from 1."""
+    """A sortie as it is drawn. `stretches_m` has, for each visit, the points passed in its download: one for a stop."""
 
     number: int
     sortie: Sortie
     path_m: Points
+    stretches_m: dict[Visit, Points]
     colour: str
     text_colour: str
     dashes: tuple[float, ...]
 
     @cached_property
-    def stops(self) -> dict[int, int]:
-        """The number of the stop at each point of the path that has one."""
-        points = dict.fromkeys(visit.point for visit in self.sortie.visits)
-        return {point: number for number, point in enumerate(points, 1)}
+    def numbers(self) -> dict[Visit, int]:
+        """From 1, in the order flown. Visits from one stop share a number, and each download in flight has its own."""
+        keys = {visit: visit if visit.moving else visit.point for visit in self.sortie.visits}
+        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys.values()), 1)}
+        return {visit: numbers[key] for visit, key in keys.items()}
+
+    @property
+    def stop_count(self) -> int:
+        """At how many points it stops to download."""
+        return len({visit.point for visit in self.sortie.visits if not visit.moving})
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,10 @@ class Scene:
         self._plane = Plane(mission.base.lon, mission.base.lat)
         self.sensors_m = self.to_metres([(sensor.lon, sensor.lat) for sensor in mission.sensors])
         self.sensor_index = {sensor.id: index for index, sensor in enumerate(mission.sensors)}
+        self.bases_m = self.to_metres([(base.lon, base.lat) for base in mission.bases])
+        self.moves = moves(mission, plan.sorties)
+        #: The launch sites, from 1, at which a pilot stands at some time.
+        self.used_bases = sorted({one.base for one in plan.sorties} | {move.origin for move in self.moves}) or [1]
         self.landing_m = self.to_metres([(mission.landing.lon, mission.landing.lat)] if mission.landing else [])
         self.routes = [self._route(index, sortie) for index, sortie in enumerate(plan.sorties)]
         self.visits: list[list[tuple[Route, Visit]]] = [[] for _ in mission.sensors]
@@ -112,7 +124,8 @@ class Scene:
 
     def is_overhead(self, route: Route, visit: Visit) -> bool:
         """Whether a download is made from above its sensor, and not by radio from some way off."""
-        return math.dist(route.path_m[visit.point], self.sensors_m[self.sensor_index[visit.sensor]]) < _OVERHEAD_M
+        sensor_m = self.sensors_m[self.sensor_index[visit.sensor]]
+        return not visit.moving and math.dist(route.path_m[visit.point], sensor_m) < _OVERHEAD_M
 
     @cached_property
     def by_radio(self) -> NDArray[np.bool_]:
@@ -140,10 +153,13 @@ class Scene:
 
     @cached_property
     def radio_reach_m(self) -> list[float]:
-        """How far over the ground each sensor's radio reaches a drone at the height of the flight."""
-        mission = self.plan.mission
-        ranges_m = [sensor.radio_range_m or 0.0 for sensor in mission.sensors]
-        return [max(range_m**2 - mission.flight.height_m**2, 0.0) ** 0.5 for range_m in ranges_m]
+        """How far over the ground each sensor's radio reaches a drone at `height_m`, or in a fleet's higher layer."""
+        mission, reaches_m = self.plan.mission, []
+        for sensor, visits in zip(mission.sensors, self.visits, strict=True):
+            layers_m = [route.sortie.path[visit.point][2] for route, visit in visits if mission.terrain is None]
+            height_m = max(layers_m, default=mission.flight.height_m)
+            reaches_m.append(max((sensor.radio_range_m or 0.0) ** 2 - height_m**2, 0.0) ** 0.5)
+        return reaches_m
 
     @cached_property
     def spacing_m(self) -> float:
@@ -156,9 +172,9 @@ class Scene:
 
     @cached_property
     def site_m(self) -> Points:
-        """The south-west and north-east corners of everything: the routes and the sensors of this study area."""
+        """The south-west and north-east corners of everything: routes, launch sites and this study area's sensors."""
         on_site = [self.sensor_index[sensor.id] for sensor in self.plan.mission.site_sensors()]
-        return _corners(np.vstack([self._flown_m, self.sensors_m[on_site]]))
+        return _corners(np.vstack([self._flown_m, self.bases_m, self.sensors_m[on_site]]))
 
     @cached_property
     def view_m(self) -> Points:
@@ -210,12 +226,17 @@ class Scene:
     @cached_property
     def _flown_m(self) -> Points:
         visited = self.sensors_m[[index for index, visits in enumerate(self.visits) if visits]]
-        return np.vstack([np.zeros((1, 2)), self.landing_m, visited, *(route.path_m for route in self.routes)])
+        bases_m = self.bases_m[np.array(self.used_bases) - 1]
+        return np.vstack([bases_m, self.landing_m, visited, *(route.path_m for route in self.routes)])
 
     def _route(self, index: int, sortie: Sortie) -> Route:
         lap, place = divmod(index, len(_COLOURS))
         path_m = self.to_metres([point[:2] for point in sortie.path])
-        return Route(index + 1, sortie, path_m, *_COLOURS[place], _DASHES[lap % len(_DASHES)])
+        stretches_m = {
+            visit: self.to_metres([at[:2] for at in stretch(sortie, visit)]) if visit.moving else path_m[[visit.point]]
+            for visit in sortie.visits
+        }
+        return Route(index + 1, sortie, path_m, stretches_m, *_COLOURS[place], _DASHES[lap % len(_DASHES)])
 
 
 def _state(visits: int, earlier_visits: int) -> State:

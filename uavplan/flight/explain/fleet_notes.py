@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
 
 from uavplan.flight.separation import SLIP_S
 from uavplan.model.mission import Mission
+from uavplan.model.numbering import numbered
 from uavplan.model.sortie import Sortie
-from uavplan.wording import listed
 
 
 def fleet_notes(mission: Mission, sorties: Sequence[Sortie], lifts_m: Sequence[float]) -> Iterator[str]:
@@ -24,13 +25,22 @@ def fleet_notes(mission: Mission, sorties: Sequence[Sortie], lifts_m: Sequence[f
     )
     by_lift = defaultdict(list)
     for number, lift_m in enumerate(lifts_m, 1):
-        by_lift[lift_m].append(str(number))
+        by_lift[lift_m].append(number)
     layers = [
-        f"sortie{'s' * (len(numbers) > 1)} {listed(numbers, len(numbers))} at {flight.height_m + lift_m:g} m"
+        f"{numbered('sortie', numbers)} at {flight.height_m + lift_m:g} m"
         for lift_m, numbers in sorted(by_lift.items())
     ]
-    datum = "the ground at the stops, as far as the slopes allow" if mission.terrain else "the launch point"
+    launch = "each sortie's launch site" if mission.more_bases else "the launch point"
+    datum = "the ground at the stops, as far as the slopes allow" if mission.terrain else launch
     yield f"Layers, above {datum}: {'; '.join(layers)}."
+    if mission.terrain is None and any(
+        a.base != b.base and a.vehicle != b.vehicle and b.launch_s < a.land_s + SLIP_S
+        for a, b in combinations(sorties, 2)
+    ):
+        yield (
+            "Vehicles from different launch sites share the air, and without terrain those sites are taken to be level "
+            "with each other. If they are not, two vehicles may meet: give a terrain file."
+        )
 
 
 def crowded_out(reasons: Mapping[str, str], solved: set[str]) -> dict[str, str]:

@@ -1,15 +1,19 @@
 """What a pilot should know about a plan's assumptions and its timing."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from uavplan.flight.airspace.free_space import Airspace
 from uavplan.flight.airspace.ground import TerrainGrid
+from uavplan.flight.explain.kinds import for_each_kind
 from uavplan.flight.explain.slips import slips
 from uavplan.flight.room import DRIFT
+from uavplan.flight.site import Day, Site
 from uavplan.flight.vehicle.power import PowerCurve, rated_cruise_speed
 from uavplan.model.mission import Mission
+from uavplan.model.numbering import numbered
 from uavplan.model.sortie import Sortie
+from uavplan.model.timetable import moves
 from uavplan.model.vehicle import MOTION_DEFAULTS, Vehicle
 from uavplan.wording import clock, in_words, shortened
 
@@ -17,23 +21,23 @@ MOST_NAMED = 6
 NOTABLE_LANDING_STEP_M = 5.0
 
 
-def assumptions(mission: Mission, airspace: Airspace, thinned: bool) -> Iterator[str]:
-    """The figures that look like slips, and what was assumed of the vehicle, the ground and the zones."""
+def assumptions(mission: Mission, sites: Sequence[Site]) -> Iterator[str]:
+    """The figures that look like slips, and what was assumed of the vehicles, the ground and the zones."""
     yield from slips(mission)
-    yield from _vehicle(mission.vehicle)
-    if isinstance(airspace.ground, TerrainGrid):
-        yield from airspace.ground.notes
+    yield from for_each_kind(mission, _vehicle)
+    if isinstance(ground := sites[0].airspace.ground, TerrainGrid):
+        yield from ground.notes
     else:
-        flown = "the whole flight is" if mission.vehicle.count == 1 else "the lowest layer is"
+        flown = "the whole flight is" if len(mission.fleet) == 1 else "the lowest layer is"
         yield (
             f"Level ground is assumed: {flown} {mission.flight.height_m:g} m above the launch point. "
             "Give a terrain file where the ground rises: `uavplan terrain` downloads one."
         )
         if mission.flight.line_of_sight:
             yield "line_of_sight is set, but without terrain nothing is known to hide the aircraft."
-    if thinned:
+    if any(site.legs.thinned for site in sites):
         yield "With so many sensors over terrain, only some of the long legs between them were considered."
-    if airspace.smoothed and airspace.near:
+    if any(site.airspace.smoothed and site.airspace.near for site in sites):
         yield "The zones have so many corners that they were smoothed outwards: detours may be longer than needed."
 
 
@@ -42,9 +46,9 @@ def timing(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str]:
     yield from _narrow_windows(mission, sorties)
     timed = {s.id for s in mission.sensors if s.opens_s > mission.elapsed or s.closes_s is not None}
     ready_s: dict[int, float] = {}
-    launches = []
+    launches, moves_s = [], {move.sortie: move.arrive_s - move.leave_s for move in moves(mission, sorties)}
     for number, sortie in enumerate(sorties, 1):
-        waits = sortie.launch_s > ready_s.get(sortie.vehicle, mission.elapsed) + 1
+        waits = sortie.launch_s > ready_s.get(sortie.vehicle, mission.elapsed) + moves_s.get(number, 0) + 1
         shares_the_air = len(mission.fleet) > 1 and number > 1
         if waits or shares_the_air or any(visit.sensor in timed for visit in sortie.visits):
             when = clock(sortie.launch_s, mission.start) if mission.start else in_words(sortie.launch_s)
@@ -71,19 +75,56 @@ def _narrow_windows(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str
         )
 
 
-def landing_site(sorties: Sequence[Sortie], ground_m: float) -> Iterator[str]:
-    """What to expect of the flights to a landing site whose ground is `ground_m` above the launch point."""
+def own_equipment(day: Day, sorties: Sequence[Sortie]) -> Iterator[str]:
+    """Which launch site, aircraft and battery a sortie needs, where a pilot could take another."""
+    mission = day.mission
+    if mission.more_bases:
+        yield "Launch each sortie from its own site: its route starts there, and its heights are above that ground."
+    if mission.more_vehicles:
+        yield "Fly each sortie with its own vehicle: its speeds, times and battery hold for no other."
+    charges = [crew.charge for crew in mission.crews] or [table.first_charge for table in mission.fleet]
+    for vehicle, (charge, allowance) in enumerate(zip(charges, day.allowances, strict=True), 1):
+        battery = f"part-charged battery ({charge:.0%}){f' of vehicle {vehicle}' * (len(charges) > 1)}"
+        own = [number for number, sortie in enumerate(sorties, 1) if sortie.vehicle == vehicle]
+        if allowance.charge > charge:
+            full = f" Sortie {own[0]} needs a full one." if own else ""
+            yield f"The {battery} is set aside: it has too little above the reserve to serve a sensor.{full}"
+        elif charge < 1 and own:
+            yield f"Sortie {own[0]} flies on the {battery}.{' Its later sorties need full ones.' * (len(own) > 1)}"
+    if unflyable := [
+        number
+        for number, sortie in enumerate(sorties, 1)
+        if mission.fleet[sortie.vehicle - 1].flown_by == "dji" and any(visit.moving for visit in sortie.visits)
+    ]:
+        yield (
+            f"No file for DJI's apps or Litchi can hold the downloads in flight of {numbered('sortie', unflyable)}. "
+            "To fly a DJI aircraft, plan with sensors.on_the_move = false."
+        )
+
+
+def landing_site(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str]:
+    """What to expect of the flights to a landing site."""
+    above, below = defaultdict[str, list[int]](list), defaultdict[str, list[int]](list)
     for number, sortie in enumerate(sorties, 1):
         if not sortie.visits:
             yield f"Sortie {number} collects nothing: it only takes vehicle {sortie.vehicle} to the landing site."
-    if ground_m > NOTABLE_LANDING_STEP_M:
+        ground_m = sortie.track[-1].height_m
+        if abs(ground_m) > NOTABLE_LANDING_STEP_M:
+            launch = mission.base_name(sortie.base) if mission.more_bases else "the base"
+            steps, side = (above, "above") if ground_m > 0 else (below, "below")
+            steps[f"{abs(ground_m):.0f} m {side} {launch}"].append(number)
+
+    def named(steps: dict[str, list[int]]) -> str:
+        return some_of([step + f" ({numbered('sortie', own)})" * (len(sorties) > 1) for step, own in steps.items()])
+
+    if above:
         yield (
-            f"The landing site is {ground_m:.0f} m above the base. Without a rangefinder or terrain data the autopilot "
+            f"The landing site is {named(above)}. Without a rangefinder or terrain data the autopilot "
             "may not slow down before it touches the ground: be ready to land by hand."
         )
-    elif ground_m < -NOTABLE_LANDING_STEP_M:
+    if below:
         yield (
-            f"The landing site is {-ground_m:.0f} m below the base. The plan allows for the slow descent of an "
+            f"The landing site is {named(below)}. The plan allows for the slow descent of an "
             "autopilot without a rangefinder or terrain data. With either, it lands sooner."
         )
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from uavplan.geo.extent import distance_m
+from uavplan.flight.explain.kinds import for_each_kind
+from uavplan.geo.extent import nearest_m
 from uavplan.model.mission import FOOT_M, USUAL_CEILING_M, Mission
 from uavplan.model.sensor import SENSOR_FIELDS
 from uavplan.model.vehicle import PX4_TOP_SPEED_MPS, Vehicle
@@ -21,9 +22,9 @@ SHORT_SENSOR_TIMES_S = {"closes": 120.0, "opens": 30.0, "half_life": 60.0, "fill
 def slips(mission: Mission) -> list[str]:
     """A warning for each such figure."""
     return [
-        *(slip for vehicle in mission.vehicles for slip in _battery(vehicle)),
+        *for_each_kind(mission, _battery),
         *_heights(mission),
-        *(slip for vehicle in mission.vehicles for slip in (*_speeds(vehicle), *_wind(mission, vehicle))),
+        *for_each_kind(mission, lambda vehicle: (*_speeds(vehicle), *_wind(mission, vehicle), *_swap(vehicle))),
         *_times(mission),
     ]
 
@@ -85,10 +86,12 @@ def _other_units(speed: float) -> str:
     return f"If you meant km/h, write {kmh}; for knots, {knots}; for mph, {mph}."
 
 
-def _times(mission: Mission) -> Iterator[str]:
-    vehicle = mission.vehicle
+def _swap(vehicle: Vehicle) -> Iterator[str]:
     if vehicle.most_sorties > 1 and 0 < vehicle.swap < QUICKEST_SWAP_S:
         yield f"vehicle.swap is {vehicle.swap:g} s, too short to change a battery. {_as_minutes(vehicle.swap)}"
+
+
+def _times(mission: Mission) -> Iterator[str]:
     if mission.deadline is not None and mission.deadline <= SHORT_DEADLINE_S:
         yield f"The deadline is only {mission.deadline:g} s after the launch. {_as_minutes(mission.deadline)}"
     for key, short_s in SHORT_SENSOR_TIMES_S.items():
@@ -108,7 +111,8 @@ def _as_minutes(seconds: float) -> str:
 
 def _least_elapsed_s(mission: Mission) -> float:
     """A lower bound on the time that it took to collect what is collected."""
-    base, vehicle = (mission.base.lon, mission.base.lat), mission.vehicle
+    bases, fleet = [(base.lon, base.lat) for base in mission.bases], mission.fleet
     done = [sensor for sensor in mission.sensors if sensor.id in mission.collected]
-    farthest_m = max((distance_m(base, (one.lon, one.lat)) - (one.radio_range_m or 0) for one in done), default=0)
-    return max(2 * farthest_m / vehicle.speed_mps, sum(sensor.service_s for sensor in done) / vehicle.count)
+    farthest_m = max((nearest_m((one.lon, one.lat), bases) - (one.radio_range_m or 0) for one in done), default=0)
+    speed_mps = max(vehicle.speed_mps for vehicle in fleet)
+    return max(2 * farthest_m / speed_mps, sum(sensor.service_s for sensor in done) / len(fleet))

@@ -5,21 +5,22 @@ from collections.abc import Iterator, Sequence
 import shapely
 
 from uavplan.errors import did_you_mean
-from uavplan.flight.airspace.free_space import Airspace
 from uavplan.flight.airspace.zones import PlacedZone, lies_above, needs_elevation
 from uavplan.flight.explain.notes import some_of
-from uavplan.geo.plane import Plane
+from uavplan.flight.way_home.returns import WayHome
 from uavplan.model.mission import Mission
-from uavplan.model.sortie import Sortie
 from uavplan.model.zone import name_key
 
 
-def zone_notes(mission: Mission, airspace: Airspace, sorties: Sequence[Sortie], plane: Plane) -> Iterator[str]:
+def zone_notes(mission: Mission, homes: Sequence[WayHome]) -> Iterator[str]:
     """What the zone files may lack, which zones the routes cross, and what was assumed of those near the site."""
     yield from (zone.note for zone in mission.zones if zone.about_file)
-    yield from _crossed(mission, airspace, sorties, plane)
-    near = [placed.zone for placed in airspace.near]
-    if unjudged := [zone.name for zone in near if needs_elevation(zone, airspace.ground)]:
+    crossed: dict[str, dict[str, None]] = {}
+    for how, name in (pair for home in homes for pair in _crossed(mission, home)):
+        crossed.setdefault(how, {})[name] = None
+    yield from (f"The routes {how}: {', '.join(zones)}." for how, zones in crossed.items())  # never shortened
+    near = [placed.zone for home in homes for placed in home.site.airspace.near]
+    if unjudged := [zone.name for zone in near if needs_elevation(zone, homes[0].site.airspace.ground)]:
         yield (
             "Without a terrain file, limits above sea level cannot be judged, so these zones block at every height: "
             f"{some_of(unjudged)}."
@@ -35,14 +36,14 @@ def zone_notes(mission: Mission, airspace: Airspace, sorties: Sequence[Sortie], 
             yield f'cleared_zones names "{name}", but no zone near the site is called so.{hint}'
 
 
-def _crossed(mission: Mission, airspace: Airspace, sorties: Sequence[Sortie], plane: Plane) -> Iterator[str]:
-    """Every zone whose area a route crosses, and why it may. These lists are never shortened."""
+def _crossed(mission: Mission, home: WayHome) -> Iterator[tuple[str, str]]:
+    """For every zone whose area a route of one site crosses: why it may, and the zone."""
+    airspace, plane, sorties = home.site.airspace, home.site.plane, home.sorties
     paths = [[point[:2] for point in (sortie.path[0], *sortie.path)] for sortie in sorties]  # a line needs two points
     routes = shapely.MultiLineString([plane.to_metres(path) for path in paths])
     shapely.prepare(routes)
     avoided = {placed.index for placed in airspace.avoided}
     cleared = set(map(name_key, mission.cleared_zones))
-    crossed: dict[str, dict[str, None]] = {}
     for index, zone in enumerate(mission.zones):
         if index in avoided or zone.about_file or not routes.intersects(area := plane.area(zone.area)):
             continue
@@ -54,5 +55,4 @@ def _crossed(mission: Mission, airspace: Airspace, sorties: Sequence[Sortie], pl
         else:
             is_above = lies_above(PlacedZone(index, zone, area), mission.flight, airspace.ground)
             how = f"pass {'under' if is_above else 'over'} these zones"
-        crossed.setdefault(how, {})[f"{zone.name} ({'; '.join(filter(None, facts))})"] = None
-    yield from (f"The routes {how}: {', '.join(zones)}." for how, zones in crossed.items())
+        yield how, f"{zone.name} ({'; '.join(filter(None, facts))})"

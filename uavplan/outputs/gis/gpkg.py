@@ -21,10 +21,10 @@ def write_gpkg(plan: FlightPlan, folder: Path) -> list[Path]:
     try:
         for name, features in layers(plan).items():
             if features:
-                shapes, attributes = zip(*features, strict=True)
+                shapes, attributes, _ = zip(*features, strict=True)
                 frame = geopandas.GeoDataFrame(list(attributes), geometry=list(shapes), crs="EPSG:4326")
                 # A column of nothing but gaps would be taken for text.
-                frame = frame.astype({key: float for key in ("ceiling_m", "return_height_m") if key in frame})
+                frame = frame.astype({key: float for key in frame if key.endswith("_m")})
                 pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"})
     except (DataSourceError, DataLayerError) as error:  # how GDAL reports a full disk
         raise OSError(str(error)) from error

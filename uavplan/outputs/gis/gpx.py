@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 from uavplan.geo.extent import wrap
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.sortie import Sortie
+from uavplan.outputs.briefing import skip_reasons
 from uavplan.outputs.text import add, decimal, degrees, write_text, xml_text
 
 
@@ -16,18 +17,20 @@ def write_gpx(plan: FlightPlan, folder: Path) -> list[Path]:
     root = Element("gpx", xmlns="http://www.topografix.com/GPX/1/1", version="1.1", creator="uavplan")
     metadata = add(root, "metadata")
     add(metadata, "name", plan.mission.name)
-    datum = "the launch point" if plan.base_elevation_m is None else "sea level"
+    launch = "each sortie's launch site" if plan.mission.more_bases else "the launch point"
+    datum = launch if plan.base_elevation_m is None else "sea level"
     add(metadata, "desc", f"Planned flights. Elevations are metres above {datum}.")
     _add_waypoints(root, plan)
     for add_line in (_add_route, _add_track):  # GPX has every route before the first track
         for number, sortie in enumerate(plan.sorties, 1):
-            add_line(root, plan, sortie, f"Sortie {number}")
+            add_line(root, plan.seen_from(sortie), sortie, f"Sortie {number}")
     return [write_text(folder / "route.gpx", xml_text(root))]
 
 
 def _add_waypoints(root: Element, plan: FlightPlan) -> None:
-    mission, reasons = plan.mission, {skipped.sensor: skipped.reason for skipped in plan.skipped}
-    for name, place in {"Base": mission.base, "Landing": mission.landing}.items():
+    mission, reasons = plan.mission, skip_reasons(plan)
+    sites = [(mission.base_name(number), place) for number, place in enumerate(mission.bases, 1)]
+    for name, place in [*sites, ("Landing", mission.landing)]:
         if place:
             point = _add_point(root, "wpt", place.lon, place.lat)
             add(point, "name", name)
@@ -37,6 +40,8 @@ def _add_waypoints(root: Element, plan: FlightPlan) -> None:
         add(point, "name", sensor.id)
         if sensor.id in reasons:
             add(point, "cmt", f"Skipped: {reasons[sensor.id]}")
+        elif sensor.id in mission.collected:
+            add(point, "cmt", "Collected earlier")
         add(point, "type", "sensor")
 
 
@@ -45,7 +50,8 @@ def _add_route(root: Element, plan: FlightPlan, sortie: Sortie, name: str) -> No
     add(route, "name", name)
     served = defaultdict(list)
     for visit in sortie.visits:
-        served[visit.point].append(visit.sensor)
+        if not visit.moving:
+            served[visit.point].append(visit.sensor)
     for index, ((lon, lat, height_m), hold_s) in enumerate(zip(sortie.path, sortie.holds(), strict=True)):
         point = _add_point(route, "rtept", lon, lat, (plan.base_elevation_m or 0.0) + height_m)
         if served[index]:

@@ -14,7 +14,8 @@ from uavplan.outputs.text import add, decimal, degrees, write_text, xml_text
 # KML's colours run alpha, blue, green, red.
 _ROUTE_COLOURS = ("ffb27200", "ff009fe6", "ff739e00", "ffa779cc", "ffe9b456", "ff42e4f0")
 _COLOURS = {"avoided": "ff2020d0", "other": "ffa0a0a0", "collected": "ff40c040", "visits": "ffffffff"}
-_COLOURS |= {"base": "ff00d7ff"} | {f"route-{k}": colour for k, colour in enumerate(_ROUTE_COLOURS)}
+_COLOURS |= {"base": "ff00d7ff", "moves": "ff00d7ff", "downloads": "ffffffff"}
+_COLOURS |= {f"route-{k}": colour for k, colour in enumerate(_ROUTE_COLOURS)}
 
 
 def write_kml(plan: FlightPlan, folder: Path) -> list[Path]:
@@ -29,7 +30,7 @@ def write_kml(plan: FlightPlan, folder: Path) -> list[Path]:
             group = add(document, "Folder")
             add(group, "name", layer)
             for feature in features:
-                _add_placemark(group, layer, feature, plan.base_elevation_m)
+                _add_placemark(group, layer, feature)
     return [write_text(folder / "route.kml", xml_text(root))]
 
 
@@ -40,7 +41,7 @@ def _add_style(document: Element, name: str, colour: str) -> None:
         add(add(style, "LabelStyle"), "scale", 0)
     line = add(style, "LineStyle")
     add(line, "color", colour)
-    add(line, "width", 3 if name.startswith("route") else 1)
+    add(line, "width", 3 if name.startswith("route") else 6 if name == "downloads" else 1)
     add(add(style, "PolyStyle"), "color", f"40{colour[2:]}")
     # A balloon is HTML, and the default one would take markup in a name as such. The description is escaped.
     add(add(style, "BalloonStyle"), "text", "$[description]")
@@ -56,7 +57,7 @@ def _style_of(layer: str, feature: Feature) -> str:
     return layer
 
 
-def _add_placemark(group: Element, layer: str, feature: Feature, launch_m: float | None) -> None:
+def _add_placemark(group: Element, layer: str, feature: Feature) -> None:
     placemark = add(group, "Placemark")
     name = feature.attributes["name"]
     facts = {
@@ -73,7 +74,7 @@ def _add_placemark(group: Element, layer: str, feature: Feature, launch_m: float
     parts = shapely.get_parts(feature.geometry)
     parent = add(placemark, "MultiGeometry") if len(parts) > 1 else placemark
     for part in parts:
-        _add_geometry(parent, part, launch_m)
+        _add_geometry(parent, part, feature.launch_m)
 
 
 def _add_geometry(parent: Element, shape: shapely.Geometry, launch_m: float | None) -> None:
@@ -87,6 +88,8 @@ def _add_geometry(parent: Element, shape: shapely.Geometry, launch_m: float | No
         # Without a terrain file the plan takes the ground as level, and heights above launch are heights above it.
         add(element, "extrude", 1)
         add(element, "altitudeMode", "relativeToGround" if launch_m is None else "absolute")
+    elif isinstance(shape, shapely.LineString):
+        add(element, "tessellate", 1)
     add(element, "coordinates", _coordinates(shape.coords, launch_m or 0.0))
 
 

@@ -8,7 +8,10 @@ import shapely
 
 from uavplan.geo.extent import EARTH_RADIUS_M
 from uavplan.geo.globe import polygons
+from uavplan.model.numbering import numbered
 from uavplan.model.sensor import Sensor
+from uavplan.model.timetable import Move
+from uavplan.outputs import briefing
 from uavplan.outputs.map.terrain import MapTerrain
 from uavplan.outputs.map.tiles import base_maps
 from uavplan.outputs.map.track import Track
@@ -39,14 +42,16 @@ class PageData:
         scene, mission = self._scene, self._mission
         flight = mission.flight
         return {
-            "base": self._pad(np.zeros((1, 2)), mission.base.lat, mission.base.lon),
+            "bases": [self._base(base) for base in range(1, len(mission.bases) + 1)],
+            "moves": [self._move(move) for move in scene.moves],
+            "maxDistanceM": flight.max_distance_m,
             "landing": mission.landing and self._pad(scene.landing_m, mission.landing.lat, mission.landing.lon),
             "view": self.places(scene.view_m),
             "site": self.places(scene.site_m),
             "spacingM": round(scene.spacing_m, 2),
             "baseMaps": [asdict(base_map) for base_map in self.base_maps],
             "startOfDayS": start_of_day_s(mission.start) if mission.start else None,
-            "reservePercent": 100 * mission.vehicle.reserve,
+            "reservesPercent": sorted({100 * vehicle.reserve for vehicle in mission.vehicles}),
             "heightLimitsM": [flight.clearance_m, flight.ceiling_m],
             "terrain": scene.plan.relief and self._terrain(MapTerrain(scene.plan.relief)),
             "zones": [self._zone(shape) for shape in scene.zones],
@@ -77,6 +82,25 @@ class PageData:
     def _pad(self, point_m: Points, lat: float, lon: float) -> dict[str, Any]:
         return {"place": self.places(point_m)[0], "position": _position(lat, lon)}
 
+    def _base(self, base: int) -> dict[str, Any]:
+        scene, at = self._scene, self._mission.bases[base - 1]
+        own = [route for route in scene.routes if route.sortie.base == base]
+        elevation_m = scene.plan.seen_from(own[0].sortie).base_elevation_m if own else None
+        return self._pad(scene.bases_m[[base - 1]], at.lat, at.lon) | {
+            "name": self._mission.base_name(base),
+            "used": base in scene.used_bases,
+            "launches": numbered("sortie", (route.number for route in own)) if own else "",
+            "elevation": "" if elevation_m is None else f"{elevation_m:,.0f} m above sea level",
+        }
+
+    def _move(self, move: Move) -> dict[str, Any]:
+        return {
+            "sortie": move.sortie,
+            "path": self.places(self._scene.bases_m[[move.origin - 1, move.goal - 1]]),
+            "timesS": [round(move.leave_s, 1), round(move.arrive_s, 1)],
+            "text": briefing.moving(move, self._mission),
+        }
+
     def _zone(self, shape: ZoneShape) -> dict[str, Any]:
         return {
             "name": shape.zone.name,
@@ -93,7 +117,7 @@ class PageData:
 
     def _sensors(self) -> list[dict[str, Any]]:
         scene = self._scene
-        reasons = {skipped.sensor: skipped.reason for skipped in scene.plan.skipped}
+        reasons = briefing.skip_reasons(scene.plan)
         drawn = zip(
             self.places(scene.sensors_m), scene.states, scene.sizes, scene.radio_reach_m, scene.by_radio, strict=True
         )
@@ -123,11 +147,12 @@ class PageData:
                 [
                     self._scene.sensor_index[visit.sensor],
                     visit.point,
-                    route.stops[visit.point],
+                    route.numbers[visit],
                     self._scene.is_overhead(route, visit),
                     *(round(time_s, 2) for time_s in (visit.arrive_s, visit.start_s, visit.leave_s)),
                     number(visit.reward),
                     round(track.battery_at(visit.start_s)),
+                    *([self.places(route.stretches_m[visit])] if visit.moving else []),
                 ]
                 for visit in route.sortie.visits
             ],

@@ -12,8 +12,10 @@ from uavplan import plugins
 from uavplan.errors import InputError, UavplanWarning
 from uavplan.model.flightplan import FlightPlan
 from uavplan.outputs.export import default_formats
+from uavplan.outputs.waypoints.stations import mixes_autopilots
 
 _APPS = {"dji": "DJI Pilot 2", "qgc": "QGroundControl", "wpl": "Mission Planner"}
+_OWN_FORMATS = {"px4": ("qgc",), "ardupilot": ("qgc", "wpl"), "dji": ("dji",)}
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Downloads:
 
 
 def waypoint_files(plan: FlightPlan) -> Downloads:
-    """What the exporters write for the plan, byte for byte."""
+    """What the exporters write for the plan, byte for byte. In a mixed fleet a sortie gets only its own vehicle's."""
     downloads = Downloads()
     for name, app in _APPS.items():
         if name not in default_formats(plan):
@@ -49,7 +51,12 @@ def waypoint_files(plan: FlightPlan) -> Downloads:
                 continue
             downloads.cautions += [str(each.message) for each in caught if issubclass(each.category, UavplanWarning)]
             for path in paths:
-                if numbered := re.match(r"sortie-(\d+)", path.name):
+                if (numbered := re.match(r"sortie-(\d+)", path.name)) and _is_offered(plan, int(numbered[1]), name):
                     packed = base64.b64encode(gzip.compress(path.read_bytes(), 6, mtime=0)).decode()
                     downloads.files.setdefault(int(numbered[1]), []).append(Download(path.name, app, packed))
     return downloads
+
+
+def _is_offered(plan: FlightPlan, number: int, name: str) -> bool:
+    vehicle = plan.mission.fleet[plan.sorties[number - 1].vehicle - 1]
+    return not mixes_autopilots(plan) or name in _OWN_FORMATS[vehicle.flown_by]

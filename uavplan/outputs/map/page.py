@@ -11,13 +11,14 @@ import jinja2
 from xstatic.pkg import leaflet
 
 from uavplan.model.flightplan import FlightPlan
+from uavplan.model.timetable import Move
 from uavplan.outputs import briefing
 from uavplan.outputs.map.data import PageData
 from uavplan.outputs.map.downloads import waypoint_files
 from uavplan.outputs.map.terrain import TINTS
-from uavplan.outputs.map.track import battery_left_percent, track_of
-from uavplan.outputs.parameters import FIRMWARE, has_fence, parameters
-from uavplan.outputs.scene import STATE_NAMES, Scene
+from uavplan.outputs.map.track import track_of
+from uavplan.outputs.parameters import FIRMWARE, parameters
+from uavplan.outputs.scene import STATE_NAMES, Route, Scene
 from uavplan.wording import dangers, ordinary
 
 _STYLES = ("page.css", "map.css", "paper.css")
@@ -34,15 +35,15 @@ def map_html(plan: FlightPlan, *, link_leaflet: bool = False) -> str:
     tracks = [track_of(route, scene) for route in scene.routes]
     data = PageData(scene, tracks)
     page_data = data.to_json()
-    fenced = has_fence(plan)
-    by_sortie = [parameters(plan, sortie, fenced) for sortie in plan.sorties]
+    by_sortie = parameters(plan)
     return _template().render(
         plan=plan,
         mission=plan.mission,
         dangers=dangers(plan.notes),
         notes=[*briefing.parameter_notes(by_sortie), *ordinary(plan.notes)],
         parameters=by_sortie,
-        firmware=FIRMWARE[plan.mission.vehicle.flown_by],
+        firmwares=[FIRMWARE[vehicle.flown_by] for vehicle in plan.mission.fleet],
+        events=_events(scene),
         scene=scene,
         tracks=tracks,
         data=page_data,
@@ -50,12 +51,18 @@ def map_html(plan: FlightPlan, *, link_leaflet: bool = False) -> str:
         terrain=data.has_heights,
         tints=TINTS,
         downloads=waypoint_files(plan),
-        folium=_folium_map(page_data["base"]["place"]),
+        folium=_folium_map(page_data["bases"][0]["place"]),
         leaflet={kind: _leaflet_file(f"leaflet.{kind}") for kind in ("css", "js")},
         link_leaflet=link_leaflet,
         styles=_joined(_STYLES),
         scripts=_joined(_SCRIPTS),
     )
+
+
+def _events(scene: Scene) -> list[Move | Route]:
+    """The rows of the timetable, in order of time."""
+    events: list[Move | Route] = [*scene.moves, *scene.routes]
+    return sorted(events, key=lambda event: event.leave_s if isinstance(event, Move) else event.sortie.launch_s)
 
 
 @cache
@@ -68,7 +75,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.globals |= {"say": briefing, "state_names": STATE_NAMES, "battery_left_percent": battery_left_percent}
+    environment.globals |= {"say": briefing, "state_names": STATE_NAMES}
     return environment.get_template("page.html")
 
 

@@ -5,7 +5,8 @@ from dataclasses import astuple, dataclass
 import numpy as np
 import shapely
 
-from uavplan.model.vehicle import Vehicle
+from uavplan.model.flightplan import FlightPlan
+from uavplan.outputs.briefing import battery_percent
 from uavplan.outputs.scene import Points, Route, Scene
 
 # The resolution of the charts and the moving marker, and so the error allowed when a track is thinned.
@@ -47,26 +48,21 @@ class Track:
 
 def track_of(route: Route, scene: Scene) -> Track:
     """The track that the plan records for the route or, if it has none, one estimated from the path and the visits."""
-    vehicle, moments = scene.plan.mission.vehicle, route.sortie.track
+    moments = route.sortie.track
     if len(moments) < 2:
-        return _estimate(route, vehicle)
+        return _estimate(route, scene.plan)
     return Track(
         np.array([moment.time_s for moment in moments]),
         scene.to_metres([(moment.lon, moment.lat) for moment in moments]),
-        np.array([battery_left_percent(moment.energy_wh, vehicle) for moment in moments]),
+        np.array([battery_percent(scene.plan, route.sortie, moment.energy_wh) for moment in moments]),
         np.array([moment.height_m - moment.ground_m for moment in moments]),
         np.array([moment.ground_m for moment in moments]),
     )
 
 
-def battery_left_percent(used_wh: float, vehicle: Vehicle) -> float:
-    """What is left of a full battery."""
-    return 100 * (1 - used_wh / vehicle.battery_wh)
-
-
-def _estimate(route: Route, vehicle: Vehicle) -> Track:
+def _estimate(route: Route, plan: FlightPlan) -> Track:
     """Even speed between the stops and even power throughout, over flat ground."""
-    sortie = route.sortie
+    sortie, vehicle = route.sortie, plan.mission.fleet[route.sortie.vehicle - 1]
     heights_m = np.array([point[2] for point in sortie.path])
     last = len(heights_m) - 1
     first_arrival_s = sortie.visits[0].arrive_s if sortie.visits else (sortie.launch_s + sortie.land_s) / 2
@@ -86,9 +82,8 @@ def _estimate(route: Route, vehicle: Vehicle) -> Track:
 
     above_ground_m = heights_m[points]
     above_ground_m[[0, -1]] = 0
-    battery = np.interp(
-        times_s, [sortie.launch_s, sortie.land_s], [100, battery_left_percent(sortie.energy_wh, vehicle)]
-    )
+    ends = [battery_percent(plan, sortie, used_wh) for used_wh in (0, sortie.energy_wh)]
+    battery = np.interp(times_s, [sortie.launch_s, sortie.land_s], ends)
     return Track(np.array(times_s), route.path_m[points], battery, above_ground_m, np.zeros(len(points)))
 
 

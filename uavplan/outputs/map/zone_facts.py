@@ -10,7 +10,9 @@ def zone_facts(shape: ZoneShape, mission: Mission) -> list[str]:
     """Whether the routes keep out of a zone, the heights at which it applies, and its note."""
     zone = shape.zone
     verdict = "A route crosses it" if shape.crossed else "Not avoided"
-    if shape.avoided:
+    if shape.avoided and shape.crossed:
+        treatment = "Avoided by the sorties that fly at its heights. Others pass over or under it."
+    elif shape.avoided:
         treatment = f"Avoided, with a margin of {number(mission.flight.zone_margin_m)} m."
     elif not zone.restricts:
         treatment = f"{verdict}: as read, it does not restrict flight."

@@ -26,6 +26,7 @@ _ZONE: dict[str, Any] = {"facecolor": "#fbe9e7", "edgecolor": "#d9777b", "hatch"
 _MARGIN: dict[str, Any] = {"fill": False, "edgecolor": "#c1272d", "linestyle": "--", "linewidth": 0.7}
 _OTHER_ZONE: dict[str, Any] = {"fill": False, "edgecolor": "#6b5b95", "linestyle": "--", "linewidth": 1}
 _GREY = "#8a939e"
+_MOVE: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.2}
 _MOST_NUMBERS = 120  # stops that are labelled; with more, only every second, fifth and so on
 _MOST_LISTED_SORTIES = 8
 _ARROW_SPACING_PT = 70
@@ -42,7 +43,8 @@ def write_png(plan: FlightPlan, folder: Path) -> list[Path]:
     with saved_figure(path, _WIDTH_IN, 1.9 + 7 * np.clip(height_m / width_m, 0.45, 1.15)) as figure:
         add_heading(figure, plan.mission.name, _subtitle(plan))
         axes = figure.subplots()
-        axes.set(xlabel="Metres east of the base", ylabel="Metres north of the base")
+        origin = one_line(plan.mission.base_name(1), 28) if plan.mission.more_bases else "the base"
+        axes.set(xlabel=f"Metres east of {origin}", ylabel=f"Metres north of {origin}")
         figure.legend(handles=_legend(scene), loc="outside lower center", ncols=5, columnspacing=1.4)
         _Drawing(axes, scene).draw()
     return [path]
@@ -74,8 +76,14 @@ def _legend(scene: Scene) -> list[Line2D | Patch]:
         *(Line2D([], [], label=f"Sortie {route.number}", **_line_style(route)) for route in routes),
         *(dot(name, *looks[state]) for state, name in STATE_NAMES.items() if state in scene.states),
     ]
-    if scene.by_radio.any():
+    if scene.by_radio.any() and any(route.stop_count for route in scene.routes):
         handles.append(dot("Stop by radio", INK, INK, "."))
+    if any(visit.moving for route in scene.routes for visit in route.sortie.visits):
+        handles.append(Line2D([], [], color=colour, linewidth=3, label="Download in flight"))
+    if scene.moves:
+        handles.append(Line2D([], [], label="Pilot's move", **_MOVE))
+    if len(scene.used_bases) < len(scene.bases_m):
+        handles.append(dot("Site not used", "white", INK, "s"))
     if any(shape.avoided for shape in scene.zones):
         handles.append(Patch(label="No-fly zone", **_ZONE))
     if not all(shape.avoided for shape in scene.zones):
@@ -105,7 +113,13 @@ class _Drawing:
         for route in scene.routes:
             self._draw_arrows(route)
         self._draw_sensors()
-        for name, point_m in [("Base", np.zeros(2)), *(("Last landing", point) for point in scene.landing_m)]:
+        for move in scene.moves:
+            self._axes.plot(*scene.bases_m[[move.origin - 1, move.goal - 1]].T, **_MOVE)
+        self._axes.plot(*scene.bases_m.T, "s", color="white", markeredgecolor=INK, markersize=4, zorder=4)
+        pads = [
+            (one_line(scene.plan.mission.base_name(base), 28), scene.bases_m[base - 1]) for base in scene.used_bases
+        ]
+        for name, point_m in [*pads, *(("Last landing", point) for point in scene.landing_m)]:
             self._axes.plot(*point_m, "s", color=INK, markeredgecolor="white", markersize=9, zorder=5)
             self._labels.append(shapely.points(point_m).buffer(5 / self._points_per_m))
             self._label(name, point_m, 6, INK)
@@ -113,7 +127,9 @@ class _Drawing:
             self._label(one_line(shape.zone.name, 28), shape.middle_m, 0, "#9a1b20" if shape.avoided else "#6b5b95")
         self._number_stops()
         if outside := int((~shapely.contains_xy(self._view, *scene.sensors_m.T)).sum()):
-            remark = f"Outside the picture: {counted(outside, 'skipped sensor')}"
+            remark = (
+                f"Outside the picture: {counted(outside, 'sensor' if 'earlier' in scene.states else 'skipped sensor')}"
+            )
             self._axes.annotate(remark, (1, 1), (0, 3), "axes fraction", "offset points", ha="right", in_layout=False)
 
     def _frame(self) -> float:
@@ -141,8 +157,10 @@ class _Drawing:
         for point, layers in scene.covered_legs[route.number - 1].items():
             self._axes.plot(*route.path_m[point : point + 2].T, lw=width_pt * (1 + 1.4 * layers), color=route.colour)
         afar = [visit for visit in route.sortie.visits if not scene.is_overhead(route, visit)]
-        stops_m = route.path_m[[visit.point for visit in afar]]
-        links = list(zip(stops_m, scene.sensors_m[[scene.sensor_index[visit.sensor] for visit in afar]], strict=True))
+        stops_m = route.path_m[[visit.point for visit in afar if not visit.moving]]
+        links = [(route.stretches_m[visit][0], scene.sensors_m[scene.sensor_index[visit.sensor]]) for visit in afar]
+        stretches_m = [route.stretches_m[visit] for visit in afar if visit.moving]
+        self._axes.add_collection(LineCollection(stretches_m, colors=route.text_colour, linewidths=2.2 * width_pt))
         self._axes.plot(*stops_m.T, "o", markersize=4, color=route.text_colour, mec="white", mew=0.5, zorder=5)
         self._axes.add_collection(LineCollection(links, colors=route.colour, linewidths=0.4, alpha=0.6))
 
@@ -177,12 +195,12 @@ class _Drawing:
 
     def _number_stops(self) -> None:
         """In a crowd, every second, fifth or tenth number shows the order better than whichever happen to fit."""
-        count = sum(len(route.stops) for route in self._scene.routes)
+        count = sum(max(route.numbers.values(), default=0) for route in self._scene.routes)
         every = next((step for step in (1, 2, 5, 10, 20, 50) if count / step <= _MOST_NUMBERS), 100)
         for route in self._scene.routes:
-            for point, number in route.stops.items():
+            for number, visit in {number: visit for visit, number in route.numbers.items()}.items():
                 if number == 1 or number % every == 0:
-                    self._label(str(number), route.path_m[point], self._largest_pt, route.text_colour)
+                    self._label(str(number), route.stretches_m[visit][0], self._largest_pt, route.text_colour)
 
     def _label(self, text: str, point_m: Points, radius_pt: float, colour: str) -> None:
         """Write beside a point, off the routes if there is a way, and not at all if there is no room."""

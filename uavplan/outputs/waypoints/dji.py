@@ -12,8 +12,8 @@ from uavplan.model.flightplan import FlightPlan
 from uavplan.model.sortie import Sortie
 from uavplan.model.vehicle import Vehicle
 from uavplan.outputs.text import add, decimal, degrees, xml_text
-from uavplan.outputs.waypoints.dji_stops import Stop, check_speed, stops_of, warn_of_extra_stops, warn_of_many_points
-from uavplan.outputs.waypoints.speeds import top_speed_mps
+from uavplan.outputs.waypoints.dji_stops import Stop, sorties_for, stops_of, warn_of_extra_stops, warn_of_many_points
+from uavplan.outputs.waypoints.stations import Flown
 from uavplan.wording import listed
 
 
@@ -64,36 +64,36 @@ _HEADING = {
 
 def write_dji(plan: FlightPlan, folder: Path) -> list[Path]:
     """A WPML .kmz for each sortie, for DJI Pilot 2 and FlightHub 2."""
-    vehicle, speed_mps = plan.mission.vehicle, top_speed_mps(plan)
-    check_speed(plan, "DJI")
-    aircraft = _aircraft(vehicle, speed_mps)
-    written = [stops_of(plan, sortie) for sortie in plan.sorties]
-    files = []
-    for number, (sortie, stops) in enumerate(zip(plan.sorties, written, strict=True), 1):
+    sorties = sorties_for(plan, "DJI")
+    written = {number: stops_of(station.plan, sortie) for number, sortie, station in sorties}
+    files, for_fly = [], {}
+    for number, sortie, station in sorties:
+        aircraft, stops = _aircraft(station.vehicle, station.top_speed_mps), written[number]
+        if aircraft == AIRCRAFT["fly"]:
+            for_fly[number] = stops
         _check_limits(stops, number)
-        speed = decimal(speed_mps)
+        speed = decimal(station.top_speed_mps)
         config = _mission_config(sortie, stops, speed, aircraft)
         members = {
             "wpmz/template.kml": _template(stops, speed, config),
             "wpmz/waylines.wpml": _waylines(sortie, stops, speed, config),
         }
         files.append(_write_zip(folder / f"sortie-{number}.kmz", members))
-    if vehicle.dji_model is None:
+    if any(station.vehicle.dji_model is None for _, _, station in sorties):
         warnings.warn(
             "The vehicle names no DJI model, so the .kmz files assume a Mavic 3 Enterprise. "
             "For another, set vehicle.dji_model.",
             UavplanWarning,
             stacklevel=1,
         )
-    if aircraft == AIRCRAFT["fly"]:
-        warn_of_many_points(written, MANY_FLY_POINTS, "Pilots report that DJI Fly slows down or freezes")
-    warn_of_extra_stops(plan, "DJI's apps", written)
-    _warn_of_high_returns(plan)
+    warn_of_many_points(for_fly, MANY_FLY_POINTS, "Pilots report that DJI Fly slows down or freezes")
+    warn_of_extra_stops(sorties, "DJI's apps", written)
+    _warn_of_high_returns(sorties)
     return files
 
 
-def _warn_of_high_returns(plan: FlightPlan) -> None:
-    heights = enumerate((sortie.return_height_m or 0 for sortie in plan.sorties), 1)
+def _warn_of_high_returns(sorties: list[Flown]) -> None:
+    heights = [(number, sortie.return_height_m or 0) for number, sortie, _ in sorties]
     if high := [f"sortie {number} needs {height_m:,.0f} m" for number, height_m in heights if height_m > HIGHEST_M]:
         warnings.warn(
             f"The .kmz files hold a return height of at most {HIGHEST_M:,.0f} m, and {listed(high)}. "

@@ -8,8 +8,10 @@ from uavplan.errors import InputError, UavplanWarning
 from uavplan.geo.extent import wrap
 from uavplan.geo.globe import Point, ground_m
 from uavplan.model.flightplan import FlightPlan
+from uavplan.model.numbering import numbered
 from uavplan.model.sortie import Sortie
-from uavplan.outputs.waypoints.speeds import speeds_from, top_speed_mps
+from uavplan.outputs.waypoints.speeds import speeds_from
+from uavplan.outputs.waypoints.stations import Flown, flown, mixes_autopilots
 from uavplan.wording import listed
 
 MAX_SPEED_MPS = 15.0
@@ -41,35 +43,46 @@ def slant_m(a: Point, b: Point) -> float:
     return math.hypot(ground_m(a, b), b[2] - a[2])
 
 
-def check_speed(plan: FlightPlan, app: str) -> None:
-    speed_mps = top_speed_mps(plan)
+def sorties_for(plan: FlightPlan, app: str) -> list[Flown]:
+    """The sorties that `app` gets: in a mixed fleet, only those of DJI aircraft. Refused if it cannot fly them."""
+    sorties = [one for one in flown(plan) if one.station.vehicle.flown_by == "dji" or not mixes_autopilots(plan)]
+    if plan.sorties and not sorties:
+        raise InputError(f"{app} flies only DJI aircraft, and no sortie of this fleet is planned for one.")
+    if moving := [number for number, sortie, _ in sorties if any(visit.moving for visit in sortie.visits)]:
+        raise InputError(
+            f"{app} missions stop at every waypoint, and would miss the times of the downloads in flight of "
+            f"{numbered('sortie', moving)}. Plan again with sensors.on_the_move = false."
+        )
+    speed_mps = max((station.top_speed_mps for _, _, station in sorties), default=0)
     if speed_mps > MAX_SPEED_MPS:
         raise InputError(
             f"{app} flies waypoints at no more than {MAX_SPEED_MPS:g} m/s, and the plan is for {speed_mps:g} m/s. "
             "Plan again with a lower vehicle.speed_mps."
         )
+    return sorties
 
 
-def warn_of_many_points(written: list[list[Stop]], most: int, trouble: str) -> None:
-    """Name the sorties that have more than `most` points, with the `trouble` that an app has with them."""
-    if long := [f"sortie {number} has {len(stops):,}" for number, stops in enumerate(written, 1) if len(stops) > most]:
+def warn_of_many_points(written: dict[int, list[Stop]], most: int, trouble: str) -> None:
+    """Name the sorties, `written` by number, that have more than `most` points, with an app's `trouble` with them."""
+    if long := [f"sortie {number} has {len(stops):,}" for number, stops in written.items() if len(stops) > most]:
         warnings.warn(
             f"{trouble}, with more than {most} points: {listed(long)}. "
-            "For shorter sorties, raise vehicle.sorties and vehicle.reserve.",
+            'For shorter sorties, raise vehicle.reserve, with vehicle.sorties = "auto".',
             UavplanWarning,
             stacklevel=1,
         )
 
 
-def warn_of_extra_stops(plan: FlightPlan, app: str, written: list[list[Stop]]) -> None:
+def warn_of_extra_stops(sorties: list[Flown], app: str, written: dict[int, list[Stop]]) -> None:
     """Say so if the aircraft will stop where the plan's times have it fly through."""
-    vehicle = plan.mission.vehicle
-    extra = 0
-    for sortie, stops in zip(plan.sorties, written, strict=True):
-        corners = sum(not stop.hold_s for stop in stops[1:-1])
-        timed = sum(not stop.hold_s for stop in stops_of(plan, sortie)[1:-1]) if vehicle.autopilot == "dji" else 0
-        extra = max(extra, corners - timed)
-    if extra:
+
+    def extra_stops(one: Flown) -> int:
+        timed = stops_of(one.station.plan, one.sortie) if one.station.vehicle.autopilot == "dji" else []
+        return sum(not stop.hold_s for stop in written[one.number][1:-1]) - sum(not at.hold_s for at in timed[1:-1])
+
+    worst = max(sorties, key=extra_stops, default=None)
+    if worst and (extra := extra_stops(worst)) > 0:
+        vehicle = worst.station.vehicle
         each_s = vehicle.speed_mps / vehicle.accel_mps2 + vehicle.accel_mps2 / vehicle.jerk_mps3
         remedy = "" if vehicle.autopilot == "dji" else ', or plan again with vehicle.autopilot = "dji"'
         warnings.warn(

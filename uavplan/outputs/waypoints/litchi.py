@@ -10,8 +10,8 @@ from uavplan.model.flightplan import FlightPlan
 from uavplan.outputs.text import decimal, degrees, write_text
 from uavplan.outputs.waypoints.dji_stops import (
     Stop,
-    check_speed,
     slant_m,
+    sorties_for,
     stops_of,
     warn_of_extra_stops,
     warn_of_many_points,
@@ -38,17 +38,17 @@ _HEADER = [
 
 def write_litchi(plan: FlightPlan, folder: Path) -> list[Path]:
     """A Litchi CSV mission for each sortie."""
-    check_speed(plan, "Litchi")
-    written = [_with_short_legs(stops_of(plan, sortie)) for sortie in plan.sorties]
+    sorties = sorties_for(plan, "Litchi")
+    written = {number: _with_short_legs(stops_of(station.plan, sortie)) for number, sortie, station in sorties}
     files = []
-    for number, stops in enumerate(written, 1):
+    for number, stops in written.items():
         _check_limits(stops, number)
         headings = [GEOD.inv(*a.point[:2], *b.point[:2])[0] for a, b in pairwise(stops)]
         rows = [_row(stop, heading_deg) for stop, heading_deg in zip(stops, [*headings, headings[-1]], strict=True)]
         text = "".join(",".join(row) + "\n" for row in [_HEADER, *rows])
         files.append(write_text(folder / f"sortie-{number}.litchi.csv", text))
     warn_of_many_points(written, BLOCK_POINTS, "Litchi must be 4.24 or later, and needs the radio link in flight")
-    warn_of_extra_stops(plan, "Litchi", written)
+    warn_of_extra_stops(sorties, "Litchi", written)
     return files
 
 
@@ -61,7 +61,7 @@ def _with_short_legs(stops: list[Stop]) -> list[Stop]:
 
 
 def _check_limits(stops: list[Stop], number: int) -> None:
-    shorter = "Plan shorter sorties, with a larger vehicle.sorties or vehicle.reserve, or use the format dji."
+    shorter = 'Plan shorter sorties, with a larger vehicle.reserve and vehicle.sorties = "auto", or use the format dji.'
     if len(stops) > MAX_POINTS:
         raise InputError(f"Sortie {number} needs {len(stops)} waypoints, and Litchi takes {MAX_POINTS}. {shorter}")
     length_m = sum(slant_m(a.point, b.point) for a, b in pairwise(stops))

@@ -6,9 +6,8 @@ from typing import Any
 
 from uavplan.model.flightplan import FlightPlan
 from uavplan.outputs.text import write_text
-from uavplan.outputs.waypoints.fence import fence_polygons
 from uavplan.outputs.waypoints.mavlink import Frame, Item, home, mission_items
-from uavplan.outputs.waypoints.speeds import top_speed_mps
+from uavplan.outputs.waypoints.stations import flown
 
 _FIRMWARE = {"PX4": 12, "ArduPilot": 3}
 _QUADROTOR = 2
@@ -17,17 +16,17 @@ _ABOVE_HOME = 1
 
 def write_qgc(plan: FlightPlan, folder: Path) -> list[Path]:
     """A .plan file for each sortie, for QGroundControl, with nearby zones as its fence."""
-    fence = [
-        {"inclusion": False, "polygon": [[lat, lon] for lon, lat in corners], "version": 1}
-        for corners in fence_polygons(plan)
-    ]
-    files, speed_mps = [], top_speed_mps(plan)
-    for number in range(1, len(plan.sorties) + 1):
+    files = []
+    for number, _, station in flown(plan):
+        fence = [
+            {"inclusion": False, "polygon": [[lat, lon] for lon, lat in corners], "version": 1}
+            for corners in station.fence
+        ]
         document = {
             "fileType": "Plan",
             "version": 1,
             "groundStation": "uavplan",
-            "mission": _mission(plan, number, speed_mps),
+            "mission": _mission(station.plan, number, station.top_speed_mps),
             "geoFence": {"version": 2, "circles": [], "polygons": fence},
             "rallyPoints": {"version": 2, "points": []},
         }

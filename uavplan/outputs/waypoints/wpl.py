@@ -5,13 +5,14 @@ from pathlib import Path
 from uavplan.model.flightplan import FlightPlan
 from uavplan.outputs.text import decimal, degrees, write_text
 from uavplan.outputs.waypoints.mavlink import Item, home, mission_items
+from uavplan.outputs.waypoints.stations import flown
 
 
 def write_wpl(plan: FlightPlan, folder: Path) -> list[Path]:
     """A .waypoints file for each sortie, for Mission Planner and ArduPilot."""
     files = []
-    for number in range(1, len(plan.sorties) + 1):
-        items = [home(plan), *mission_items(plan, number, "ArduPilot")]
+    for number, _, station in flown(plan):
+        items = [home(station.plan), *mission_items(station.plan, number, "ArduPilot")]
         rows = "".join(_row(index, item) for index, item in enumerate(items))
         files.append(write_text(folder / f"sortie-{number}.waypoints", f"QGC WPL 110\n{rows}"))
     return files

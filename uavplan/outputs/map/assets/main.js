@@ -1,21 +1,23 @@
 // Join the map, the legend, the timeline and the panel.
 
-/** Turn the rows of the data's visits into objects that know their sensor and their sortie. */
+/** Turn the rows of the data's visits into objects that know their sensor and their sortie. Moves learn theirs. */
 function linkVisits(plan) {
   for (const sensor of plan.sensors) sensor.visits = [];
   for (const sortie of plan.sorties) {
     sortie.shown = true;
-    sortie.visits = sortie.visits.map(([index, point, stop, overhead, arriveS, startS, leaveS, reward, battery]) => {
-      const [sensor, place] = [plan.sensors[index], sortie.path[point]];
-      const visit = { sortie, sensor, place, overhead, stop, arriveS, startS, leaveS, reward, battery };
+    sortie.visits = sortie.visits.map((row) => {
+      const [index, point, stop, overhead, arriveS, startS, leaveS, reward, battery, stretch] = row;
+      const [sensor, place] = [plan.sensors[index], stretch?.[0] ?? sortie.path[point]];
+      const visit = { sortie, sensor, place, stretch, overhead, stop, arriveS, startS, leaveS, reward, battery };
       sensor.visits.push(visit);
       return visit;
     });
   }
   for (const sensor of plan.sensors) sensor.visits.sort((a, b) => a.startS - b.startS);
+  for (const move of plan.moves) move.sortie = plan.sorties[move.sortie - 1];
 }
 
-/** The first visit of each stop. */
+/** The first visit of each stop, and each download in flight. */
 const stopsOf = (sortie) => sortie.visits.filter((visit, index, all) => visit.stop !== all[index - 1]?.stop);
 
 async function download(name, packed) {
@@ -71,6 +73,16 @@ function wirePanel(map, plan, overlay) {
       download(file, packed);
     }
   });
+  find("#launches").addEventListener("click", ({ target }) => {
+    const chosen = target.closest("[data-base], [data-card]") ?? target.closest("tr")?.querySelector("button");
+    const { base, card } = chosen?.dataset ?? {};
+    if (base) {
+      reveal(plan.bases[base].place);
+      plan.bases[base].marker.openPopup();
+    } else if (card) {
+      findAll("#sorties article")[card - 1].scrollIntoView({ block: "center" });
+    }
+  });
   document.addEventListener("keydown", ({ key }) => key === "Escape" && map.closePopup());
 }
 
@@ -108,7 +120,7 @@ function wireView(map, plan) {
 function brief(map, plan) {
   plan.clock = (timeS) => clockText(timeS, plan.startOfDayS);
   linkVisits(plan);
-  addScaleAndGrid(map, plan.base.place);
+  addScaleAndGrid(map, plan.bases[0].place);
   const fitRoutes = wireView(map, plan);
   fitRoutes();
 

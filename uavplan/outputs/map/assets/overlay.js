@@ -1,4 +1,4 @@
-// The plan on the map: zones, radio ranges, routes, sensors and the base, and their popups.
+// The plan on the map: zones, radio ranges, routes, sensors, launch sites and moves, and their popups.
 
 const INK = "#1b2430";
 const GREY = "#8a939e";
@@ -8,6 +8,7 @@ const MOST_SVG_SENSORS = 1500; // SVG prints sharply; a canvas stays quick
 const PICK_PX = 14;
 const STOP_PX = 4;
 const PAD_PX = 22;
+const SPARE_PAD_PX = 12;
 const BLOCKED_PX = 13;
 
 class Overlay {
@@ -29,8 +30,13 @@ class Overlay {
     this.terrain = plan.terrain ? terrainLayers(map, plan.terrain) : [];
     this.blocked = plan.sorties.flatMap((sortie) => sortie.blocked.map((stretch) => this.blockedLine(sortie, stretch)));
     for (const sensor of plan.sensors) this.makeDot(sensor);
-    this.pads = [this.addPad("Base", "H", plan.base)];
+    for (const move of plan.moves) move.line = this.moveLine(move);
+    const used = plan.bases.filter((base) => base.used);
+    this.pads = used.map((base) => this.addPad(base.name, "H", base));
     if (plan.landing) this.pads.push(this.addPad("Last landing", "L", plan.landing));
+    this.spare = plan.bases.filter((base) => !base.used).map((base) => this.sparePad(base));
+    const limit = { pane: "radio", className: "limit", interactive: false, fill: false, color: GREY, weight: 1.2 };
+    this.limits = plan.maxDistanceM ? used.map(({ place }) => L.circle(place, { ...limit, radius: plan.maxDistanceM })) : [];
 
     map.on("zoomend", () => this.resize());
     map.on("moveend", () => this.relabel());
@@ -66,11 +72,14 @@ class Overlay {
       afar.map((visit) => [visit.place, visit.sensor.place]),
       { weight: 0.8, opacity: 0.45 },
     );
+    sortie.stretches = afar
+      .filter((visit) => visit.stretch)
+      .map((visit) => line(visit.stretch, { className: "stretch", color: sortie.textColour, lineCap: "butt" }));
     const stops = afar.map((visit) =>
       L.circleMarker(visit.place, {
         pane: "stops",
         interactive: false,
-        radius: STOP_PX,
+        radius: visit.stretch ? STOP_PX / 2 : STOP_PX,
         weight: 1,
         color: "#fff",
         fillColor: sortie.textColour,
@@ -78,6 +87,13 @@ class Overlay {
       }),
     );
     return L.layerGroup([sortie.casing, ...sortie.widened, links, sortie.line, ...stops]);
+  }
+
+  moveLine(move) {
+    const style = { pane: "stops", className: "move", color: INK, weight: 3, dashArray: "1 7" };
+    return L.polyline(move.path, style).on("click", () => {
+      this.clickedCard = moveCard(move, this.plan.clock);
+    });
   }
 
   /** A band under a stretch from which the straight way home crosses a zone. */
@@ -117,8 +133,14 @@ class Overlay {
 
   addPad(name, letter, pad) {
     const icon = L.divIcon({ className: "pad", html: letter, iconSize: [PAD_PX, PAD_PX] });
-    L.marker(pad.place, { icon, title: name }).bindPopup(padCard(name, pad)).addTo(this.map);
+    pad.marker = L.marker(pad.place, { icon, title: name }).bindPopup(padCard(name, pad)).addTo(this.map);
     return { place: pad.place, radius: PAD_PX * 0.6, text: name, colour: INK };
+  }
+
+  sparePad(base) {
+    const icon = L.divIcon({ className: "pad spare", iconSize: [SPARE_PAD_PX, SPARE_PAD_PX] });
+    const options = { icon, title: base.name, keyboard: false, zIndexOffset: -1000 };
+    return L.marker(base.place, options).bindPopup(padCard(base.name, base));
   }
 
   /** Draw what is switched on. A sensor takes the colour of the first sortie on show that visits it. */
@@ -127,6 +149,12 @@ class Overlay {
     this.zonesShown = this.plan.zones.filter((zone) => this.isOn(zone.avoided ? "zones" : "other-zones"));
     for (const zone of this.plan.zones) show(zone.layer, this.zonesShown.includes(zone));
     for (const sortie of this.plan.sorties) show(sortie.layer, sortie.shown);
+    for (const { stretches, shown } of this.plan.sorties) {
+      for (const line of stretches) show(line, shown && this.isOn("stretches"));
+    }
+    for (const { sortie, line } of this.plan.moves) show(line, sortie.shown && this.isOn("moves"));
+    for (const marker of this.spare) show(marker, this.isOn("spare"));
+    for (const circle of this.limits) show(circle, this.isOn("limit"));
     for (const { sortie, line } of this.blocked) show(line, sortie.shown && this.isOn("blocked"));
     for (const [name, layer] of this.terrain) show(layer, this.isOn(name));
     for (const sensor of this.plan.sensors) {
@@ -165,6 +193,7 @@ class Overlay {
     for (const sortie of this.plan.sorties) {
       sortie.line.setStyle({ weight, dashArray: dashArray(sortie, weight) });
       sortie.casing.setStyle({ weight: weight * 1.8 });
+      for (const line of sortie.stretches) line.setStyle({ weight: weight * 2.2 });
       for (const leg of sortie.widened) leg.setStyle({ weight: several ? weight * (1 + leg.options.layers) : 0 });
     }
   }
@@ -246,6 +275,9 @@ class Overlay {
       L.circle(sensor.place, { ...this.rangeOptions, radius: sensor.reachM, weight: 1.5, fillOpacity: 0.1 }).addTo(
         marks,
       );
+    for (const { stretch } of sensor.visits.filter((visit) => visit.stretch)) {
+      L.polyline(stretch, { pane: "stops", interactive: false, color: INK, weight: 7 }).addTo(marks);
+    }
     const popup = this.openPopup(sensor.place, ...together.map((each) => sensorCard(each, this.plan.clock)));
     popup.on("remove", () => {
       marks.remove();

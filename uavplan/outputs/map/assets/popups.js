@@ -1,4 +1,4 @@
-// What a popup says of a sensor, a zone, a blocked return or the base.
+// What a popup says of a sensor, a zone, a blocked return, a move or a launch site.
 
 const card = (title, ...body) => element("div", { class: "card" }, element("h3", {}, title), ...body);
 
@@ -15,7 +15,7 @@ function windowText({ opensS, closesS }, clock) {
 function visitLines(visit, clock) {
   const waitS = visit.startS - visit.arriveS;
   const lines = [
-    element("b", {}, `Sortie ${visit.sortie.number}, stop ${visit.stop}`),
+    element("b", {}, `Sortie ${visit.sortie.number}, ${visit.stretch ? `download ${visit.stop}, in flight` : `stop ${visit.stop}`}`),
     waitS >= 1 && element("span", {}, `Arrives ${clock(visit.arriveS)}, waits ${durationText(Math.round(waitS))}`),
     element("span", {}, `Downloads ${clock(visit.startS)} to ${clock(visit.leaveS)}`),
     element("span", {}, `Reward ${visit.reward}, battery ${visit.battery}%`),
@@ -24,9 +24,13 @@ function visitLines(visit, clock) {
 }
 
 function sensorCard(sensor, clock) {
+  const unvisited =
+    sensor.state === "earlier"
+      ? [element("b", {}, "Collected earlier")]
+      : [element("b", {}, "Skipped: "), sensor.reason ?? "no reason is recorded"];
   const outcome = sensor.visits.length
     ? sensor.visits.map((visit) => visitLines(visit, clock))
-    : [element("p", {}, element("b", {}, "Skipped: "), sensor.reason ?? "no reason is recorded")];
+    : [element("p", {}, ...unvisited)];
   return card(
     sensor.id,
     ...outcome,
@@ -49,4 +53,6 @@ const blockedCard = ({ sortie, timesS }, clock) =>
     element("p", {}, `Sortie ${sortie.number}, ${timesS.map(clock).join(" to ")}`),
     element("p", {}, "A straight return from this stretch crosses a zone. Come home along the route."),
   );
-const padCard = (name, pad) => card(name, factList({ Position: pad.position }));
+const moveCard = ({ text, timesS }, clock) => card("Move", element("p", {}, text), element("p", {}, timesS.map(clock).join(" to ")));
+const padCard = (name, pad) =>
+  card(name, factList({ Launches: pad.launches === "" ? "none" : pad.launches, Position: pad.position, Ground: pad.elevation }));

@@ -128,6 +128,7 @@ class Timeline {
       const icon = L.divIcon({ className: "vehicle", html: drone, iconSize: [30, 30] });
       sortie.vehicle = L.marker(sortie.path[0], { icon, interactive: false, keyboard: false, zIndexOffset: 1000 });
     }
+    this.live = L.layerGroup().addTo(map); // the pilots who are moving, and the downloads by radio that are running
     this.slider.addEventListener("input", () => this.seek(this.slider.valueAsNumber));
     this.button.addEventListener("click", () => (this.frame === null ? this.play() : this.pause()));
     this.choice = find("#profile-of");
@@ -139,8 +140,7 @@ class Timeline {
   }
 
   batteryChart() {
-    const value = this.plan.reservePercent;
-    const limits = [{ value, text: `reserve ${Math.round(value)}%` }];
+    const limits = this.plan.reservesPercent.map((value) => ({ value, text: `reserve ${Math.round(value)}%` }));
     return new Chart(find("#battery-chart"), this, {
       title: "Battery",
       figure: "battery",
@@ -214,14 +214,24 @@ class Timeline {
 
   show(timeS) {
     const reports = [];
+    this.live.clearLayers();
     for (const sortie of this.plan.sorties) {
       if (isFlying(sortie, timeS)) {
         const moment = momentAt(sortie.track, timeS);
         sortie.vehicle.setLatLng(moment.place).addTo(this.map);
+        this.showDownload(sortie, moment, timeS);
         reports.push(this.report(sortie, moment, timeS));
       } else {
         sortie.vehicle.remove();
       }
+    }
+    for (const { sortie, path, timesS, text } of this.plan.moves) {
+      const share = (timeS - timesS[0]) / (timesS[1] - timesS[0]);
+      if (!(sortie.shown && share > 0 && share < 1)) continue;
+      const place = path[0].map((from, axis) => from + share * (path[1][axis] - from));
+      const look = { className: "pilot", radius: 7, color: "#fff", weight: 2, fillColor: INK, fillOpacity: 1 };
+      L.circleMarker(place, { pane: "stops", interactive: false, ...look }).addTo(this.live);
+      reports.push(text);
     }
     const clock = this.plan.clock(timeS);
     this.slider.value = timeS;
@@ -233,9 +243,20 @@ class Timeline {
     if (this.profile) this.followInProfile(timeS);
   }
 
+  /** A beam to the sensor that is being downloaded by radio, and its range. */
+  showDownload(sortie, { place }, timeS) {
+    const { sensor, overhead } = sortie.visits.find(({ startS, leaveS }) => startS <= timeS && timeS < leaveS) ?? {};
+    if (!sensor || overhead) return;
+    const look = { pane: "stops", interactive: false, color: sortie.textColour, weight: 2 };
+    L.polyline([place, sensor.place], { ...look, className: "beam" }).addTo(this.live);
+    if (sensor.reachM) L.circle(sensor.place, { ...look, radius: sensor.reachM, fillOpacity: 0.12 }).addTo(this.live);
+  }
+
   report(sortie, moment, timeS) {
     const visit = sortie.visits.find(({ leaveS }) => leaveS >= timeS);
-    const doing = visit ? `${timeS < visit.arriveS ? "to" : "at"} stop ${visit.stop}` : "to land";
+    const isThere = timeS >= visit?.arriveS;
+    let doing = visit ? `${isThere ? "at" : "to"} stop ${visit.stop}` : "to land";
+    if (visit?.stretch) doing = `${isThere ? "downloading" : "to"} ${visit.sensor.id}`;
     const height = this.hasHeights ? `, ${Math.round(moment.heightM)} m up` : "";
     return `Sortie ${sortie.number} ${doing}, battery ${Math.round(moment.battery)}%${height}`;
   }
