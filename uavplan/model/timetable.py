@@ -40,6 +40,11 @@ def moves(mission: Mission, sorties: Sequence[Sortie]) -> list[Move]:
     return found
 
 
+def has_moving_visits(sorties: Sequence[Sortie]) -> bool:
+    """Whether any download runs in flight."""
+    return any(visit.moving for sortie in sorties for visit in sortie.visits)
+
+
 def stretch(sortie: Sortie, visit: Visit) -> list[Point]:
     """Where the vehicle is from the start of a download to its end: at one point, unless the visit is `moving`."""
     track = sortie.track
@@ -64,7 +69,7 @@ def visit_columns(mission: Mission, sorties: Sequence[Sortie]) -> list[str]:
         *VISIT_COLUMNS,
         *["clock"] * bool(mission.start),
         *["base", "site"] * bool(mission.more_bases),
-        *in_flight * any(visit.moving for sortie in sorties for visit in sortie.visits),
+        *in_flight * has_moving_visits(sorties),
     ]
 
 

@@ -94,7 +94,7 @@ def preference(plan: FlightPlan) -> str:
 def batteries(plan: FlightPlan) -> str:
     """How many batteries the plan takes, from where, and how few could do."""
     mission, count, least = plan.mission, len(plan.sorties), plan.least_sorties
-    text = f"It takes {battery_count(count)}"
+    text = f"It takes {battery_count(count)}{', one for each sortie' * (count > 1)}"
     if used := sum(crew.flown for crew in mission.crews):
         text += f", after the {used} already used"
     if mission.more_bases and count:

@@ -7,6 +7,7 @@ from pathlib import Path
 from uavplan import plugins
 from uavplan.errors import InputError, UavplanWarning
 from uavplan.model.flightplan import PLAN_FILE, FlightPlan
+from uavplan.model.timetable import has_moving_visits
 from uavplan.outputs.folder import OutputFolder
 from uavplan.outputs.text import write_text
 from uavplan.plugins import registry
@@ -15,10 +16,10 @@ ALL = "all"
 
 
 def default_formats(plan: FlightPlan) -> list[str]:
-    """What is written when no format is asked for."""
+    """What is written when no format is asked for. Downloads in flight need visits.csv, the radio's timetable."""
     by_dji = [sortie for sortie in plan.sorties if plan.mission.fleet[sortie.vehicle - 1].flown_by == "dji"]
-    suits_dji = bool(by_dji) and not any(visit.moving for sortie in by_dji for visit in sortie.visits)
-    return ["map", "geojson", "qgc", "wpl", *["dji"] * suits_dji]
+    suits_dji = bool(by_dji) and not has_moving_visits(by_dji)
+    return ["map", "geojson", "qgc", "wpl", *["dji"] * suits_dji, *["csv"] * has_moving_visits(plan.sorties)]
 
 
 def resolve_formats(formats: Iterable[str] | str) -> list[str]:

@@ -71,7 +71,7 @@ def _low_from(base: int, mission: Mission, sensors: Sequence[Sensor], sorties: S
     low = np.flatnonzero((gaps_m < mission.flight.clearance_m - ROUNDING_M) & (rises_m > ROUNDING_M))
     if not low.size:
         return None
-    return _Low({sensors[k].id: gaps_m[k] for k in low}, rises_m[low].max(), sensors[launch], away_m[launch])
+    return _Low({sensors[k].id: gaps_m[k] for k in low.tolist()}, rises_m[low].max(), sensors[launch], away_m[launch])
 
 
 def _estimates(mission: Mission, sorties: Sequence[Sortie], lows: dict[int, _Low]) -> str:

@@ -91,15 +91,6 @@ def own_equipment(day: Day, sorties: Sequence[Sortie]) -> Iterator[str]:
             yield f"The {battery} is set aside: it has too little above the reserve to serve a sensor.{full}"
         elif charge < 1 and own:
             yield f"Sortie {own[0]} flies on the {battery}.{' Its later sorties need full ones.' * (len(own) > 1)}"
-    if unflyable := [
-        number
-        for number, sortie in enumerate(sorties, 1)
-        if mission.fleet[sortie.vehicle - 1].flown_by == "dji" and any(visit.moving for visit in sortie.visits)
-    ]:
-        yield (
-            f"No file for DJI's apps or Litchi can hold the downloads in flight of {numbered('sortie', unflyable)}. "
-            "To fly a DJI aircraft, plan with sensors.on_the_move = false."
-        )
 
 
 def landing_site(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str]:

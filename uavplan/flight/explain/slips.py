@@ -110,9 +110,9 @@ def _as_minutes(seconds: float) -> str:
 
 
 def _least_elapsed_s(mission: Mission) -> float:
-    """A lower bound on the time that it took to collect what is collected."""
+    """A lower bound on the time that it took to collect what is collected. A time of 0 stands for an earlier day."""
     bases, fleet = [(base.lon, base.lat) for base in mission.bases], mission.fleet
-    done = [sensor for sensor in mission.sensors if sensor.id in mission.collected]
+    done = [sensor for sensor in mission.sensors if any(mission.collected.get(sensor.id, ()))]
     farthest_m = max((nearest_m((one.lon, one.lat), bases) - (one.radio_range_m or 0) for one in done), default=0)
     speed_mps = max(vehicle.speed_mps for vehicle in fleet)
     return max(2 * farthest_m / speed_mps, sum(sensor.service_s for sensor in done) / len(fleet))

@@ -11,7 +11,7 @@ import jinja2
 from xstatic.pkg import leaflet
 
 from uavplan.model.flightplan import FlightPlan
-from uavplan.model.timetable import Move
+from uavplan.model.timetable import Move, has_moving_visits
 from uavplan.outputs import briefing
 from uavplan.outputs.map.data import PageData
 from uavplan.outputs.map.downloads import waypoint_files
@@ -44,6 +44,7 @@ def map_html(plan: FlightPlan, *, link_leaflet: bool = False) -> str:
         parameters=by_sortie,
         firmwares=[FIRMWARE[vehicle.flown_by] for vehicle in plan.mission.fleet],
         events=_events(scene),
+        in_flight=has_moving_visits(plan.sorties),
         scene=scene,
         tracks=tracks,
         data=page_data,

@@ -16,6 +16,7 @@ from matplotlib.transforms import Affine2D
 from shapely.plotting import patch_from_polygon
 
 from uavplan.model.flightplan import FlightPlan
+from uavplan.model.timetable import has_moving_visits
 from uavplan.outputs import briefing
 from uavplan.outputs.plots.style import DOTS_PER_INCH, INK, add_heading, one_line, saved_figure
 from uavplan.outputs.scene import STATE_NAMES, Points, Route, Scene, State
@@ -78,7 +79,7 @@ def _legend(scene: Scene) -> list[Line2D | Patch]:
     ]
     if scene.by_radio.any() and any(route.stop_count for route in scene.routes):
         handles.append(dot("Stop by radio", INK, INK, "."))
-    if any(visit.moving for route in scene.routes for visit in route.sortie.visits):
+    if has_moving_visits(scene.plan.sorties):
         handles.append(Line2D([], [], color=colour, linewidth=3, label="Download in flight"))
     if scene.moves:
         handles.append(Line2D([], [], label="Pilot's move", **_MOVE))

@@ -10,6 +10,7 @@ from uavplan.geo.globe import Point, ground_m
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.numbering import numbered
 from uavplan.model.sortie import Sortie
+from uavplan.model.timetable import has_moving_visits
 from uavplan.outputs.waypoints.speeds import speeds_from
 from uavplan.outputs.waypoints.stations import Flown, flown, mixes_autopilots
 from uavplan.wording import listed
@@ -47,8 +48,8 @@ def sorties_for(plan: FlightPlan, app: str) -> list[Flown]:
     """The sorties that `app` gets: in a mixed fleet, only those of DJI aircraft. Refused if it cannot fly them."""
     sorties = [one for one in flown(plan) if one.station.vehicle.flown_by == "dji" or not mixes_autopilots(plan)]
     if plan.sorties and not sorties:
-        raise InputError(f"{app} flies only DJI aircraft, and no sortie of this fleet is planned for one.")
-    if moving := [number for number, sortie, _ in sorties if any(visit.moving for visit in sortie.visits)]:
+        raise InputError(f"In a mixed fleet only DJI aircraft get {app} files, and none of them has a sortie.")
+    if moving := [number for number, sortie, _ in sorties if has_moving_visits([sortie])]:
         raise InputError(
             f"{app} missions stop at every waypoint, and would miss the times of the downloads in flight of "
             f"{numbered('sortie', moving)}. Plan again with sensors.on_the_move = false."

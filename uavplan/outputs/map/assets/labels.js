@@ -72,7 +72,8 @@ class Labels {
     const legs = sorties.map((sortie) => this.visibleLegs(sortie.path));
     legs.flat().forEach((leg) => this.markLine(leg));
 
-    names.forEach((name) => this.write(name, "name"));
+    const pads = this.pixels(names.filter(({ radius }) => radius));
+    names.forEach((name) => this.write(name, "name", name.radius ? pads : []));
     sorties.forEach((sortie, index) => this.drawArrows(legs[index], sortie.colour));
     this.writeNumbers(this.inView(numbers));
     const named = this.inView(sensorNames);
