@@ -84,14 +84,8 @@ def visit_rows(mission: Mission, sorties: Sequence[Sortie]) -> list[dict[str, An
             figures = {
                 **own,
                 **dict(visit),
-                **{
-                    "order": order,
-                    "lat": lat,
-                    "lon": lon,
-                    "height_m": height_m,
-                    "end_lat": end_lat,
-                    "end_lon": end_lon,
-                },
+                **{"order": order, "lat": lat, "lon": lon, "height_m": height_m},
+                **{"end_lat": end_lat, "end_lon": end_lon},
                 "hold_s": 0.0 if visit.moving else round(visit.leave_s - visit.arrive_s, 6),
                 "after_launch_s": round(visit.start_s - sortie.launch_s, 6),
                 "download_s": round(visit.leave_s - visit.start_s, 6),
