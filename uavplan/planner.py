@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from datetime import datetime, time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +16,12 @@ from uavplan.flight.explain.slips import slips
 from uavplan.flight.site import Day
 from uavplan.flight.verify import verify
 from uavplan.flight.verify_stored import verify_stored
-from uavplan.inputs.mission.file import load_mission, with_overrides
+from uavplan.inputs.mission.file import load_mission
+from uavplan.inputs.mission.report import Report, remaining_mission
 from uavplan.inputs.terrain import read_terrain
+from uavplan.model.best_effort import best_that_fits
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.mission import Mission
-from uavplan.model.replanning import mission_under_way, with_own_motion
 from uavplan.model.terrain import Terrain
 from uavplan.outputs import export as exporting
 from uavplan.outputs.folder import read_restored_plan
@@ -41,8 +44,9 @@ def load_plan(path: str | Path) -> FlightPlan:
 def export(plan: FlightPlan, folder: str | Path, formats: Iterable[str] | str | None = None) -> list[Path]:
     """Write plan.json and the files of `formats` into `folder`, all or none, and return their paths.
 
-    Without `formats` those are `map`, `geojson`, `qgc` and `wpl`, and `dji` for a DJI vehicle. Raises `InputError` if
-    the plan breaks its own zones, heights or battery, or if a format that was asked for by name cannot hold it.
+    Without `formats` those are `map`, `geojson`, `qgc` and `wpl`, with `dji` for a DJI vehicle and `csv` for downloads
+    in flight. Raises `InputError` if the plan breaks its own zones, heights or battery, or if a format that was asked
+    for by name cannot hold it.
     """
     verify_stored(plan)
     return exporting.export(plan, folder, formats)
@@ -119,15 +123,26 @@ def _plan_day(day: Day, solver: str | Solver, options: SolveOptions) -> FlightPl
 
 def replan(
     previous: FlightPlan,
-    done: Iterable[str],
-    elapsed: float | str,
+    done: Iterable[str] = (),
+    elapsed: float | str | None = None,
     overrides: Mapping[str, object] | None = None,
+    *,
+    flown: str | int | Iterable[int] | None = None,
+    failed: Iterable[str] = (),
+    now: str | datetime | time | None = None,
+    charge: str | float | Mapping[int, float] | None = None,
+    landed: bool = False,
+    new_day: bool = False,
+    best_effort: bool = False,
     **options: Any,
 ) -> FlightPlan:
-    """Plan the rest of a mission from the base, `elapsed` after its start, with the sensors `done` collected.
+    """Plan the rest of a mission. The arguments are the flags of `uavplan replan`, and `options` those of `plan`.
 
-    Times stay on the mission's clock. Vehicles and batteries are as the mission says, all charged, unless `overrides`
-    changes them, as in `{"vehicle.sorties": 1}`. `options` are those of `plan`.
+    The sorties `flown` have each used a battery, and collected all but the sensors that `failed`. Those `done` are
+    collected too. It is `now` on the clock, or `elapsed` after the start, and times stay on the mission's clock unless
+    it is a `new_day`. `overrides` changes keys, as in `{"vehicle.sorties": 1}` for one battery left.
     """
-    mission = with_overrides(with_own_motion(previous), overrides or {})
-    return plan(mission_under_way(mission, previous, done, elapsed), **options)
+    report = Report(flown, failed, done, now, elapsed, charge, landed, new_day)
+    mission, notes = remaining_mission(previous, report, overrides or {})
+    rest = best_that_fits(mission, partial(plan, **options), best_effort)
+    return rest.model_copy(update={"notes": (*notes, *rest.notes)})

@@ -1,22 +1,17 @@
 """Schedule to FlightPlan: keep the vehicles apart, fly the routes, and say what the pilot should know."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
 
-from uavplan.flight.explain import notes
-from uavplan.flight.explain.elevations import low_flight_notes
-from uavplan.flight.explain.fleet_notes import crowded_out, fleet_notes
+from uavplan.flight.explain.fleet_notes import crowded_out
+from uavplan.flight.explain.plan_notes import plan_notes
 from uavplan.flight.explain.skip_reasons import skip_reasons
-from uavplan.flight.explain.way_home_notes import way_home_notes
-from uavplan.flight.explain.zone_notes import zone_notes
 from uavplan.flight.fleet.placing import kept_apart
 from uavplan.flight.launches import waiting_on_the_ground
 from uavplan.flight.relief import relief_of
 from uavplan.flight.site import Day
 from uavplan.flight.sorties import fly_sorties
-from uavplan.flight.way_home.returns import WayHome, ways_home
+from uavplan.flight.way_home.returns import ways_home
 from uavplan.model.flightplan import FlightPlan, Skipped
-from uavplan.model.sortie import Sortie
 from uavplan.routing.certificate import Certificate
 from uavplan.routing.schedule import Schedule
 
@@ -49,24 +44,10 @@ def build_plan(day: Day, solved: Schedule) -> FlightPlan:
         limited_by=(*limited_by, "reach") if unreachable else limited_by,
         avoided=tuple(sorted({index for home in homes for index in home.site.avoided})),
         base_elevation_m=homes[0].site.elevation_m,
-        notes=tuple(dict.fromkeys(_notes(day, homes, sorties, lifts_m))),
+        notes=plan_notes(day, homes, sorties, lifts_m),
         trace=tuple(schedule.trace),
         relief=relief_of(day, [home.site for home in homes], sorties),
     )
-
-
-def _notes(day: Day, homes: list[WayHome], sorties: Sequence[Sortie], lifts_m: list[float]) -> Iterator[str]:
-    for home in homes:
-        yield from low_flight_notes(home.site.mission, home.sorties)
-    yield from day.notes
-    yield from fleet_notes(day.mission, sorties, lifts_m)
-    yield from notes.timing(day.mission, sorties)
-    for home in homes:
-        site = home.site
-        yield from notes.landing_site(sorties, site.legs.pad_grounds_m[-1])
-        yield from notes.assumptions(site.mission, site.airspace, site.legs.thinned)
-        yield from way_home_notes(site, home)
-        yield from zone_notes(site.mission, site.airspace, home.sorties, site.plane)
 
 
 def _least_sorties(solved: Schedule, flown: Schedule) -> int | None:

@@ -126,5 +126,5 @@ def _usable_sites(
         raise refusals.no_usable_base(mission, refused)
     if len(no_landing) == len(sites):
         raise no_landing[0]
-    notes += refusals.unused_bases(mission, refused)
+    notes += refusals.unused_bases(mission, [one for one in refused if all(one[0] != base for _, base in sites)])
     return sites

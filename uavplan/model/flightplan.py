@@ -2,7 +2,6 @@
 
 import html
 import tempfile
-from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -12,8 +11,9 @@ from pydantic import BeforeValidator, PlainSerializer
 from uavplan.model.json_text import json_text
 from uavplan.model.mission import Mission
 from uavplan.model.relief import Relief
-from uavplan.model.sortie import VISIT_COLUMNS, PlanRecord, Sortie
+from uavplan.model.sortie import PlanRecord, Sortie
 from uavplan.model.stored_paths import stored_keys
+from uavplan.model.timetable import visit_rows
 from uavplan.model.trace import GraphCounts, Multipliers, TraceStep
 from uavplan.plugins import registry
 
@@ -120,19 +120,8 @@ class FlightPlan(PlanRecord):
         return json_text(stored, one_line_each=("zones", "trace"))
 
     def visit_rows(self) -> list[dict[str, Any]]:
-        """The `VISIT_COLUMNS` of each visit, at its hover point, and `clock` where the mission has a `start`."""
-        rows = []
-        for number, sortie in enumerate(self.sorties, 1):
-            for order, visit in enumerate(sortie.visits, 1):
-                lon, lat, height_m = sortie.path[visit.point]
-                figures = {"sortie": number, "vehicle": sortie.vehicle, "order": order, **dict(visit)}
-                figures |= {"lat": lat, "lon": lon, "height_m": height_m}
-                figures["hold_s"] = round(visit.leave_s - visit.arrive_s, 6)
-                row = {column: figures[column] for column in VISIT_COLUMNS}
-                if self.mission.start:
-                    row["clock"] = (self.mission.start + timedelta(seconds=visit.start_s)).isoformat(" ", "seconds")
-                rows.append(row)
-        return rows
+        """A row for each visit, placed where its download starts."""
+        return visit_rows(self.mission, self.sorties)
 
     def visits(self) -> "GeoDataFrame":
         """A row for each visit, in the order flown, with the hover point as its geometry."""

@@ -28,9 +28,10 @@ def legs_frame(sorties: Sequence[Sortie]) -> GeoDataFrame:
 
 def _legs(sortie: Sortie) -> Iterator[dict[str, Any]]:
     """The first leg starts at lift-off and the last ends at touchdown. Visits that share a point have none between."""
+    stops = [visit for visit in sortie.visits if not visit.moving]
     leaving: list[tuple[str | None, int, float]] = [(None, 0, sortie.launch_s)]
-    leaving += [(visit.sensor, visit.point, visit.leave_s) for visit in sortie.visits]
-    arriving: list[tuple[str | None, int, float]] = [(v.sensor, v.point, v.arrive_s) for v in sortie.visits]
+    leaving += [(visit.sensor, visit.point, visit.leave_s) for visit in stops]
+    arriving: list[tuple[str | None, int, float]] = [(v.sensor, v.point, v.arrive_s) for v in stops]
     arriving += [(None, len(sortie.path) - 1, sortie.land_s)]
     for (origin, first, leave_s), (goal, last, arrive_s) in zip(leaving, arriving, strict=True):
         if first < last or origin is None or goal is None:
