@@ -133,3 +133,11 @@ def test_a_solvers_own_score_is_not_trusted():
 def test_a_bad_option_is_named(option):
     with pytest.raises(InputError, match=next(iter(option))):
         solve(scattered(5), **option)
+
+
+def test_a_higher_limit_on_visits_costs_nothing_and_is_used_where_it_pays():
+    """Only the first sensor is worth coming back to."""
+    problem = scattered(120).replace(value=np.append([0, 50], np.ones(119)), deadline=600, fill_time=30)
+    few, many = (solve(problem.replace(max_visits=most), "search", iterations=30) for most in (3, 1000))
+    assert len(many.visit_times(problem)[1]) > 6
+    assert many.reward > few.reward

@@ -65,7 +65,7 @@ def joined(mission: Mission, jobs: list[Job], sites: Sites, allowed: list[Allowa
     for depot, site in zip(depots, sites.values(), strict=True):
         if pads > 1 and not site.problem.end:  # a vehicle that is at the landing site has no need to fly there
             depot.travel_time[0, -1] = math.inf
-    fleet = Fleet(members, depots, moves_s, len(serves))
+    fleet = Fleet(members, depots, moves_s, len(serves), optimistic)
     turns_s = max(turn_s(site.legs) for site in sites.values()) * (
         np.arange(len(members)) // len({b for _, b in sites})
     )

@@ -36,6 +36,7 @@ class Shortlist:
         range_m = max(table.range_m for table in mission.vehicles) / 3  # out and back, without that figure's allowance
         self._in_range = self._away_m <= min(range_m, mission.flight.max_distance_m or math.inf)
         self._nearest_m = np.full(len(sensors), np.inf)
+        self._misses = np.zeros(len(sensors), np.intp)  # how often each was in range of a site that did not serve it
         self._first = list(dict.fromkeys(one.base for one in allowed if one.base is not None))
         self._left, self._doubted = list(range(len(mission.bases))), list[int]()
         self._effort, self._usable = 0.0, set[int]()
@@ -46,7 +47,9 @@ class Shortlist:
             unserved = np.isinf(self._nearest_m)
             new = np.isfinite(away_m[:, unserved]).sum(axis=1)
             total_m = np.nan_to_num(np.minimum(away_m, self._nearest_m), posinf=0.0).sum(axis=1)
-            is_needed = new.any() or len(self._usable) < FEW_SITES
+            is_needed = (
+                np.isfinite(away_m[:, unserved & (self._misses < FEW_SITES)]).any() or len(self._usable) < FEW_SITES
+            )
             if self._effort > MOST_EFFORT * (WHILE_NEEDED if is_needed else 1):
                 return
             base = self._first.pop() if self._first else self._left[np.lexsort((total_m, -new))[0]]
@@ -60,6 +63,7 @@ class Shortlist:
         self._effort += besides + each * site.problem.size**2
         self._usable.add(base)
         served = np.array([name not in site.reasons for name in self._ids], np.bool_)
+        self._misses += self._in_range[base] & ~served
         self._nearest_m[served] = np.minimum(self._nearest_m, self._away_m[base])[served]
 
     def doubt(self, base: int) -> None:

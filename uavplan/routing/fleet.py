@@ -14,6 +14,7 @@ import numpy as np
 from uavplan.arrays import Floats, Ints
 
 ROWS_AT_ONCE = 256  # of a matrix, which keeps temporary arrays small
+MOST_OPTIMISTIC_NODES = 15_000  # of all depots together
 
 
 class Depot(NamedTuple):
@@ -47,9 +48,20 @@ class Fleet:
 
     `time` and `energy` hold the depots' matrices one above the other, each with a first row and column of inf. Depot
     `kind * sites + site` has its node n in the row `rows[depot, n]`, which is that first row for a node that it lacks.
+    `optimistic` depots are for bounds: they have one node for each sensor, and no way of flying beats them all. By
+    default they are the `depots`. A large fleet keeps none.
     """
 
-    def __init__(self, members: Sequence[Member], depots: Sequence[Depot], move_time: Floats, size: int) -> None:
+    def __init__(
+        self,
+        members: Sequence[Member],
+        depots: Sequence[Depot],
+        move_time: Floats,
+        size: int,
+        optimistic: Sequence[Depot] | None = None,
+    ) -> None:
+        optimistic = optimistic or depots
+        self.optimistic = optimistic if sum(len(depot.nodes) for depot in optimistic) <= MOST_OPTIMISTIC_NODES else ()
         self.members, self.move_time, self.sites = tuple(members), move_time, len(move_time)
         kinds = 1 + max(member.kind for member in members)
         shape = 2 + sum(len(depot.nodes) + 1 for depot in depots), 1 + max(len(depot.nodes) for depot in depots)

@@ -54,6 +54,8 @@ def why_nothing_fits(mission: Mission, reasons: Mapping[str, str]) -> str:
     if fitting:
         worthless = mission.layout.reward == "decay" and not any(sensor.value for sensor in fitting)
         cause = "their value is 0" if worthless else "no visit was found that earns a reward"
+        if any(crew.charge < 1 for crew in mission.crews) or any(t.first_charge < 1 for t in mission.vehicles):
+            cause += ". A part-charged battery may hold too little: add a full one" * (not worthless)
         others = f" The nearest of the others is {_nearest(mission, reasons)}" if lost else ""
         return f"{len(fitting)} of the {len(mission.sensors)} sensors can be reached, but {cause}.{others}"
     if not lost:

@@ -31,15 +31,24 @@ class CompiledProblem:
     """A Problem as a `Model`, with the callback through which kernels reach its reward function.
 
     `seconds` is the time limit of the search, which limits how often a reward function is sampled. No vehicle has
-    more than `most_routes`. `vehicles` has a VEHICLE for each that can fly at all.
+    more than `most_routes`, and no sensor more than its `most_stops`: those that could use more are `capped`.
+    `vehicles` has a VEHICLE for each that can fly at all.
     """
 
-    def __init__(self, problem: Problem, seconds: float = math.inf, most_routes: int = MAX_SORTIES) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        seconds: float = math.inf,
+        most_routes: int = MAX_SORTIES,
+        most_stops: Ints | None = None,
+    ) -> None:
         self.problem = problem
         self.failure: BaseException | None = None
         sensors = problem.sensors
         horizon = _horizon(problem)
-        copies = _stops_per_sensor(problem, horizon)
+        useful = _stops_per_sensor(problem, horizon)
+        copies = useful if most_stops is None else np.minimum(useful, most_stops)
+        self.capped = copies < useful
         #: By node, the first stop of its sensor.
         self.first_stop = np.zeros(problem.size, np.int64)
         self.first_stop[sensors] = np.cumsum(copies) - copies

@@ -1,4 +1,4 @@
-"""What it takes to collect everything: which sensors that is, and about how many sorties."""
+"""What a tour is likely to need: its sorties, its visits to each sensor, and the sensors that make it complete."""
 
 import math
 
@@ -10,6 +10,7 @@ from uavplan.routing.reach import Reach, widened
 
 LEAST_ROUTES = 4  # a vehicle with no more sorties than this has them all from the start
 SPARE_SHARE, SPARE_ROUTES = 0.3, 2  # beyond the estimate
+LEAST_STOPS, FEW_STOPS = 3, 300  # to start with: for each sensor, and in all
 
 
 def routes_to_start_with(problem: Problem) -> int:
@@ -22,6 +23,12 @@ def routes_to_start_with(problem: Problem) -> int:
     left = energy.limit - (energy.before + energy.after - energy.dwell)[sensors]
     sorties = np.fmin(weights / np.maximum(left, 1e-12), 1.0) @ reach.paid_visits[1:]
     return max(LEAST_ROUTES, math.ceil((1 + SPARE_SHARE) * sorties / problem.vehicles) + SPARE_ROUTES)
+
+
+def stops_to_start_with(problem: Problem) -> Ints:
+    """For each sensor. Under a reward function a part of its visits may earn nothing, so it has them all."""
+    each = max(LEAST_STOPS, FEW_STOPS // len(problem.sensors))
+    return np.full(len(problem.sensors), each) if problem.reward is None else problem.max_visits[problem.sensors]
 
 
 def all_that_earns(problem: Problem) -> Ints | None:

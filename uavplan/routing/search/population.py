@@ -10,7 +10,8 @@ and from POLISH_FROM on, the incumbent is *polished* under hard limits. Each cha
 its *anchors*. Tours from the relaxation are repaired in an extra chain, the *challenger*.
 
 Once the reward is settled, the search may *refine*: its chains then start from the incumbent, and seek what the problem
-prefers (`preference.py`). Vehicles start with the routes that they are likely to need, and get more when they fill.
+prefers (`preference.py`). Vehicles start with the routes that they are likely to need, and sensors with a few stops.
+Both get more when they fill, so a limit that is never reached costs nothing.
 """
 
 import math
@@ -25,7 +26,7 @@ from uavplan.routing.problem import Problem
 from uavplan.routing.schedule import Schedule
 from uavplan.routing.search.chain import Chain, Score, lacks_routes, to_schedule
 from uavplan.routing.search.model import CompiledProblem
-from uavplan.routing.search.needs import all_that_earns, routes_to_start_with
+from uavplan.routing.search.needs import all_that_earns, routes_to_start_with, stops_to_start_with
 from uavplan.routing.search.records import NOWHERE, Tour
 from uavplan.routing.search.tuning import REFINING_TEMPERATURES, REFINING_TRIALS_PER_CHAIN
 
@@ -37,6 +38,7 @@ POLISH_A_CHOICE_FROM = 0.5  # while refining a tour that leaves sensors out, sin
 NOTABLE_GAIN = 0.01  # in typical visits: a cycle that improves the rank by less counts as idle
 FIRST_REWARD_WEIGHT = 30.0  # how much more than the second objective the reward first weighs in such a refining
 ANCHORS_PER_ROUTE, ANCHOR_LOSS = 4, 20  # the most anchors, and the most typical values that inserting one may lose
+ADD_STOPS_EVERY, ADD_STOPS_UNTIL = 0.05, 0.2  # of the run. Later, stops are added only between cycles
 CHALLENGE_EVERY, CHALLENGE_TRIALS_PER_STOP = 12, 30  # the challenger's turn is one in so many; the length of its run
 
 
@@ -51,7 +53,8 @@ class Population:
 
     def __init__(self, problem: Problem, seed: int, seconds: float = math.inf) -> None:
         self._problem, self._seconds, self._most_routes = problem, seconds, routes_to_start_with(problem)
-        self._compiled = CompiledProblem(problem, seconds, self._most_routes)
+        self._most_stops = stops_to_start_with(problem)
+        self._compiled = CompiledProblem(problem, seconds, self._most_routes, self._most_stops)
         self._tuning = self._compiled.model.tuning
         self._random = np.random.default_rng(seed)
         self.round_trials = self._compiled.trials_per_round  # take about 10 ms
@@ -97,12 +100,12 @@ class Population:
         self._kept = self._everything if self.is_complete else None
         self._start_again()
 
-    def _start_again(self, more_routes: int = 0) -> None:
-        """Drop every chain, and carry the incumbent over into a new cycle, perhaps with more routes."""
+    def _start_again(self, more_routes: int = 0, more_stops: Ints | int = 0) -> None:
+        """Drop every chain, and carry the incumbent over into a new cycle, perhaps with more routes or stops."""
         best = self.best
-        if more_routes:
-            self._most_routes += more_routes
-            self._compiled = CompiledProblem(self._problem, self._seconds, self._most_routes)
+        if more_routes or np.any(more_stops):
+            self._most_routes, self._most_stops = self._most_routes + more_routes, self._most_stops + more_stops
+            self._compiled = CompiledProblem(self._problem, self._seconds, self._most_routes, self._most_stops)
         if self._kept is not None:
             self._compiled.require(self._kept)
         self._chains, self._dropped, self._chain_count, self._challenger, self._polisher = [], [], 0, None, None
@@ -136,8 +139,20 @@ class Population:
         """Make `schedule` the incumbent, if it is better, and the starting tour of the next challenger."""
         if (lacking := max(Counter(schedule.vehicles).values(), default=0) - self._most_routes) > 0:
             self._start_again(lacking + 1)
+        if (lacking_stops := (self._visits(schedule) - self._most_stops).clip(0) * self._compiled.capped).any():
+            self._start_again(more_stops=2 * lacking_stops)
         self._record(self._chain_along(schedule))
         self._paths = schedule.routes
+
+    def _visits(self, schedule: Schedule) -> Ints:
+        """How many each sensor gets."""
+        problem, nodes = self._problem, [node for route in schedule.routes for node in route]
+        return np.bincount(problem.serves[nodes], minlength=problem.size)[problem.sensors]
+
+    def _add_stops(self) -> None:
+        """Double the stops of the sensors whose own are all flown."""
+        if self.best and (full := self._compiled.capped & (self._visits(self.best) >= self._most_stops)).any():
+            self._start_again(more_stops=self._most_stops * full)
 
     def offer(self, paths: Sequence[Sequence[int]], sensor_prices: Floats) -> None:
         """Take the relaxation's tours, which may be late or repeat sensors, and its dual price for each sensor.
@@ -151,6 +166,9 @@ class Population:
 
     def advance(self, trials: int, share: float, trials_left: float) -> None:
         """Give one chain a turn of up to `trials`, when `share` of the run is over and about `trials_left` remain."""
+        is_early = self._cycle_start + ADD_STOPS_EVERY < share < ADD_STOPS_UNTIL
+        if self._compiled.capped.any() and not self.refining and (is_early or self._trials >= self._cycle_trials):
+            self._add_stops()
         if not self._chain_count or self._trials >= self._cycle_trials:
             self._begin_cycle(share, trials_left)
         progress = max(self._trials / self._cycle_trials, (share - self._cycle_start) / (1 - self._cycle_start))
