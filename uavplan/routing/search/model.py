@@ -24,6 +24,7 @@ MOST_STOPS_PER_SENSOR, MOST_STOPS = 200, 30_000  # the total is passed if it wou
 
 MOST_DOMINANCE = 100.0  # see `_compressed`
 WAIT_SHARE = 0.35  # how much a forced wait counts towards the distance between two sensors
+LEAST_VISITS_A_SORTIE = 30  # in the weight on a sortie, which must outweigh all the time that one could save
 STEEPENING_LEGS = 4  # a limit passed by so many typical legs costs twice the linear penalty
 
 
@@ -275,6 +276,7 @@ def _problem_data(problem: Problem, horizon: float, visits: Records, near: Ints)
     data["time_tolerance"] = 1e-11 * min(horizon, visits["closes"].min() if data["windows"] else horizon) + 1e-13
 
     _set_scales(data, problem, near)
+    data["sortie_share"] *= np.clip(data["budget"] / data["typical_energy"], LEAST_VISITS_A_SORTIE, None)
     return data
 
 

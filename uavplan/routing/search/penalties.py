@@ -15,6 +15,7 @@ from uavplan.routing.search.preference import flies, set_preferred_weights, sort
 from uavplan.routing.search.records import Model, Record, Records, Tour
 
 ADAPTATION = 0.006  # how much one trial moves the logarithm of a penalty weight
+REFINING_SLOWER = 5.0  # since a tour of many full sorties needs many trials to mend the one that breaks a limit
 LEAST_PREFERRED, MOST_PREFERRED = 1e-3, 0.3  # what a typical visit may cost while refining, as a share of its value
 
 
@@ -31,8 +32,8 @@ def _warp_cost(model: Model, state: Record, warp: float) -> float:
 
 
 @inline
-def _late_cost(state: Record, finish: float) -> float:
-    late = max(0.0, finish - state.level)
+def _late_cost(state: Record, vehicle: Record, delay: float) -> float:
+    late = max(0.0, vehicle.finish - state.move_discount * vehicle.moving + delay - state.level)
     return state.late_weight * late * late
 
 
@@ -70,7 +71,7 @@ def penalised_objective(model: Model, tour: Tour, state: Record) -> float:
         vehicle = tour.vehicles[number]
         total -= state.time_weight * vehicle.busy + _warp_cost(model, state, vehicle.time_warp)
         if state.late_weight > 0 and flies(model, tour, vehicle):
-            total -= _late_cost(state, vehicle.finish)
+            total -= _late_cost(state, vehicle, 0.0) - state.time_weight * state.move_discount * vehicle.moving
     if state.sortie_weight > 0:
         total -= state.sortie_weight * sortie_count(model, tour)
     if model.data.limits_energy:
@@ -139,7 +140,9 @@ def cost_positions(model: Model, tour: Tour, state: Record, stop: int, node: int
             legs = leg_energy(model, depot, here.node, node) + leg_energy(model, depot, node, target) - here.leg_energy
             cost += _energy_cost(model, state, route, legs + hovered * route.hover_power)
         if prefers:
-            cost += _late_cost(state, vehicle.finish + added) - _late_cost(state, vehicle.finish)
+            overlooked = state.move_discount * route.opening
+            cost += _late_cost(state, vehicle, added - overlooked) - _late_cost(state, vehicle, 0.0)
+            cost -= time_weight * overlooked
             cost += state.sortie_weight * ((not is_visit(model, position.after)) & (not is_visit(model, here.next)))
         position.cost, position.start = cost, start
 
@@ -158,7 +161,7 @@ def removal_saving(model: Model, tour: Tour, state: Record, stop: int) -> float:
     saved = previous.leg + stop_data.service + here.leg - shortcut
     saving += state.time_weight * saved
     if state.late_weight > 0:
-        saving += _late_cost(state, vehicle.finish) - _late_cost(state, vehicle.finish - saved)
+        saving += _late_cost(state, vehicle, 0.0) - _late_cost(state, vehicle, -saved)
     if data.timed:
         before, following = tour.timing[here.previous], tour.timing[here.next]
         reached = before.leave + shortcut
@@ -175,9 +178,11 @@ def removal_saving(model: Model, tour: Tour, state: Record, stop: int) -> float:
 
 
 @inline
-def _adapted(model: Model, weight: float, scale: float, kept: int, trials: int) -> float:
+def _adapted(model: Model, state: Record, weight: float, scale: float, kept: int, trials: int) -> float:
     """A penalty weight after `trials`, of which `kept` kept its limit. It stays within a factor 1e7 of `scale`."""
-    weight *= math.exp(ADAPTATION * (model.tuning.feasible_share * trials - kept))
+    weight *= math.exp(
+        ADAPTATION / (REFINING_SLOWER if state.refining else 1.0) * (model.tuning.feasible_share * trials - kept)
+    )
     return min(max(weight, 1e-7 * scale), 1e7 * scale)
 
 
@@ -208,9 +213,9 @@ def adapt_weights(model: Model, tour: Tour, state: Record) -> None:
         return
     value, time, energy, delay_cost = data.typical_value, data.typical_time, data.typical_energy, 0.0
     if trials:
-        state.warp_weight = _adapted(model, state.warp_weight, value / time, state.on_time, trials)
-        state.excess_weight = _adapted(model, state.excess_weight, value / energy, state.within_budget, trials)
-        state.sensor_weight = _adapted(model, state.sensor_weight, value, state.enough_sensors, trials)
+        state.warp_weight = _adapted(model, state, state.warp_weight, value / time, state.on_time, trials)
+        state.excess_weight = _adapted(model, state, state.excess_weight, value / energy, state.within_budget, trials)
+        state.sensor_weight = _adapted(model, state, state.sensor_weight, value, state.enough_sensors, trials)
     state.trials = state.on_time = state.within_budget = state.enough_sensors = 0
     if state.refining:  # the more often the reward is missed, the less the second objective weighs beside it
         share = min(max(value / state.sensor_weight, LEAST_PREFERRED), MOST_PREFERRED)

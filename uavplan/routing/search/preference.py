@@ -8,6 +8,9 @@ While the search refines or polishes under a `prefer`, the cost in F becomes, in
 The last term stands for the latest landing, which only one vehicle at a time would feel. `level` lies by `lead` before
 the current latest landing, so a delay to that vehicle costs `late_share`, and one to an earlier vehicle less. The lead
 shrinks with the temperature: a hot chain shortens all routes, and a cold one balances them.
+
+A hot chain also discounts the moves between launch sites. One costs as much as many visits, so no chain that paid for
+it in full would ever try another site.
 """
 
 from uavplan.routing.search.compiler import inline, kernel
@@ -19,6 +22,7 @@ from uavplan.routing.search.timing import deadheads
 MEASURES = ("effort", "landing", "energy", "sorties")
 RANK_TOLERANCE = 1e-7  # in typical visits: a smaller difference is a rounding error
 LEAD = 40.0  # in typical legs, for each unit of the relative temperature
+MOVES_COUNT_AT = 0.06  # the relative temperature below which moves count in full
 
 
 @inline
@@ -40,11 +44,12 @@ def sortie_count(model: Model, tour: Tour) -> int:
 
 
 @kernel
-def _latest_finish(model: Model, tour: Tour) -> float:
+def _latest_finish(model: Model, tour: Tour, move_discount: float) -> float:
     finish = 0.0
     for number in range(len(tour.vehicles)):
-        if flies(model, tour, tour.vehicles[number]):
-            finish = max(finish, tour.vehicles[number].finish)
+        vehicle = tour.vehicles[number]
+        if flies(model, tour, vehicle):
+            finish = max(finish, vehicle.finish - move_discount * vehicle.moving)
     return finish
 
 
@@ -55,7 +60,7 @@ def rank(model: Model, tour: Tour) -> tuple[float, float, float]:
     The effort is the busy time and the energy. Where waiting is a choice, a tenth of each vehicle's last landing time
     is added, to discourage needless waits.
     """
-    data, busy, finish, energy = model.data, 0.0, _latest_finish(model, tour), 0.0
+    data, busy, finish, energy = model.data, 0.0, _latest_finish(model, tour, 0.0), 0.0
     for number in range(len(tour.vehicles)):
         vehicle = tour.vehicles[number]
         busy += vehicle.busy + 0.1 * vehicle.finish * data.waits
@@ -92,4 +97,5 @@ def set_preferred_weights(model: Model, tour: Tour, state: Record, unit: float) 
     state.late_weight = unit * data.late_share / data.typical_time / (2 * lead)
     state.energy_weight = unit * data.energy_share / data.typical_energy
     state.sortie_weight, state.temperature = unit * data.sortie_share, unit * warmth
-    state.level = _latest_finish(model, tour) - lead
+    state.move_discount = state.refining * (1 - (MOVES_COUNT_AT / max(state.relative_temperature, MOVES_COUNT_AT)) ** 2)
+    state.level = _latest_finish(model, tour, state.move_discount) - lead

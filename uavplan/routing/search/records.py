@@ -88,6 +88,7 @@ SEARCH_STATE: what one chain carries from trial to trial
     time_weight, energy_weight              the small weights on all time and energy used
     warp_weight, excess_weight, sensor_weight       the penalty weights on time warp, excess energy and too few sensors
     late_weight, level, sortie_weight       the weights on a `finish` after `level`, and on each sortie
+    move_discount           the share of the moves' time that those weights overlook
     best_reward, best_first, best_second, best_third        the `Score` of its best feasible tour
     polishing               the weights are fixed so that the limits are in effect hard
     refining, reward_floor  the second objective is sought, among the tours that earn at least this
@@ -153,7 +154,7 @@ TOTALS = _record(whole="sensors required visits last_changed", real="reward")
 SEARCH_STATE = _record(
     whole="random pooled depot trials on_time within_budget enough_sensors",
     real="relative_temperature temperature time_weight warp_weight energy_weight excess_weight sensor_weight"
-    " late_weight level sortie_weight reward_floor best_reward best_first best_second"
+    " late_weight level sortie_weight move_discount reward_floor best_reward best_first best_second"
     " best_third",
     flags="polishing refining",
 )

@@ -29,9 +29,10 @@ GENERAL = Tuning(0.7, 0.035, 80.0, 0.3, 0.4, 0.36, ruin_size=11, extra_unflown=4
 #: While the second objective is sought: the first and the last temperature, as shares of what a typical leg costs, and
 #: the trials of a chain for each stop.
 REFINING_TEMPERATURES, REFINING_TRIALS_PER_CHAIN = (1.0, 0.015), 1000.0
-#: The weights of `preference.py` on time, energy, lateness and sorties.
+#: The weights of `preference.py` on time, energy, lateness and the visits of a battery. They were tuned on the
+#: missions of `benchmarks/collect.py --seed 0`.
 SHARES: dict[Preference, tuple[float, float, float, float]] = {
     "soonest": (0.3, 0.1, 1.0, 0.0),
-    "fewest_sorties": (0.5, 0.1, 1.0, 50.0),
+    "fewest_sorties": (0.5, 0.1, 1.0, 1.5),
     "least_energy": (0.0, 1.0, 1e-3, 0.0),
 }
