@@ -26,12 +26,12 @@ NO_LEG_S, SPARE_SORTIES = 1e4, 6  # the second is how many more sorties of the s
 #: PyVRP's settings. `fixed` is the cost of a sortie, as a multiple of the longest.
 TUNED = {
     "fixed": 1,
-    "penalty": 10,
-    "history": 100,
+    "penalty": 2,
+    "history": 50,
     "updates": 50,
     "feasible": 0.4,
-    "neighbours": 40,
-    "perturbations": 25,
+    "neighbours": 30,
+    "perturbations": 12,
 }
 SMALL = {"battery_wh": 90, "swap": 120, "sorties": "auto"}
 LARGE = {"battery_wh": 260, "hover_w": 420, "cruise_w": 400, "speed_mps": 12, "swap": 240, "autopilot": "ardupilot"}
