@@ -1,0 +1,1 @@
+"""Stops anywhere within radio range, chosen together with the route. `improve.py` is the way in."""
