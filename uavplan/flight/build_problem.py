@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from uavplan.errors import InfeasibleError, InputError
 from uavplan.flight.allowances import allowances, without_useless_batteries
-from uavplan.flight.build_site import build_site, endurance_s
+from uavplan.flight.build_site import build_site, endurance_s, site_with_stops
 from uavplan.flight.depots import joined
 from uavplan.flight.explain import refusals
 from uavplan.flight.jobs import open_jobs
@@ -64,7 +64,19 @@ def with_room_in_windows(day: Day) -> Day:
     longest_s = max(endurance_s(site.aircraft) for site in day.sites.values())
     opens, closes = narrowed_windows(problem.opens, problem.closes, earliest, longest_s)
     narrowed = problem.replace(opens=opens, closes=closes, relaxed=problem.relaxed or problem)
-    return dataclasses.replace(day, problem=narrowed)
+    return dataclasses.replace(day, problem=narrowed, has_room=True)
+
+
+def day_with_stops(day: Day, stops: Mapping[tuple[int, int], Mapping[str, list[complex]]]) -> Day:
+    """`day` with some of its sites measured again: see `site_with_stops`. Its relaxation stays as it is."""
+    mission, allowed, sites = day.mission, list(day.allowances), day.apart or day.sites
+    sites = sites | {key: site_with_stops(sites[key], own) for key, own in stops.items()}
+    if day.apart:
+        new = joined(mission, open_jobs(mission)[0], sites, allowed, list(day.untried))
+    else:
+        new = _plain_day(mission, sites[0, 0], allowed)
+    new = dataclasses.replace(new, notes=day.notes)
+    return with_room_in_windows(new) if day.has_room else new
 
 
 def _plain_day(mission: Mission, site: Site, allowed: list[Allowance]) -> Day:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from uavplan.geo.plane import Plane, Points
 from uavplan.limits import MAX_SORTIES
 from uavplan.model.mission import Mission
 from uavplan.model.terrain import Terrain
-from uavplan.progress import OnProgress
+from uavplan.progress import OnProgress, silent
 from uavplan.routing.problem import Problem
 from uavplan.wording import in_words
 
@@ -53,22 +54,53 @@ def build_site(
     missed = {job.sensor.id for k, job in enumerate(jobs) if not choices[k] and hovering.may_have_missed(k)}
     kept = [k for k, job in enumerate(jobs) if choices[k] or job.sensor.id in missed]
     jobs = [jobs[k] for k in kept]
-    points, point_of_node, serves = _nodes(pads, [choices[k] or [0j] for k in kept])
-    node_jobs = [jobs[sensor - len(pads)] for sensor in serves[len(pads) :]]
-
-    sensor_ids = [""] * len(pads) + [job.sensor.id for job in node_jobs]
-    legs = Legs(airspace, aircraft, points, len(pads), _s_per_wh(mission, aircraft))
-    time, energy = legs.matrices(point_of_node, progress)
-    for node in (node for node, name in enumerate(sensor_ids) if name in missed):
-        time[node] = time[:, node] = energy[node] = energy[:, node] = math.inf
-    problem = _problem(mission, aircraft, legs, node_jobs, travel_time=time, travel_energy=energy, serves=serves)
-    site = Site(mission, plane, aircraft, airspace, legs, problem, sensor_ids, point_of_node, reasons)
+    measured = _measured(mission, aircraft, airspace, pads, jobs, [choices[k] for k in kept], progress)
+    site = Site(mission, plane, aircraft, airspace, hovering, reasons=reasons, **measured)
+    problem = site.problem
+    node_jobs = [jobs[sensor - len(pads)] for sensor in problem.serves[len(pads) :]]
     relaxed = optimistic_problem(site, pads, [job.sensor for job in jobs])
     _refuse_far_landing(site, relaxed or problem, pads[-1])
     too_far = _too_far_on_the_legs(site, problem, node_jobs, is_alone)
     unsure = too_far.keys() - _too_far_on_the_legs(site, relaxed, jobs, is_alone).keys() if relaxed else set()
     reasons = {name: reason + refusals.ON_THESE_LEGS * (name in unsure) for name, reason in too_far.items()} | reasons
     return dataclasses.replace(site, problem=problem.replace(relaxed=relaxed), reasons=reasons, unsure=unsure)
+
+
+def site_with_stops(site: Site, stops: Mapping[str, list[complex]]) -> Site:
+    """The site measured again, with hover points around `stops`: by id, points that serve each sensor, best first."""
+    hovering, pads = site.hovering, site.legs.points[: site.problem.end + 1]
+    before: Choices = [[] for _ in hovering.numbers]
+    for (name, point), node in site.nodes().items():
+        if math.isfinite(site.problem.travel_time[node, node]):  # not the stand-in for a point that was missed
+            before[hovering.numbers[name]].append(point)
+    choices = hovering.around([stops.get(name, []) for name in hovering.numbers], before)
+    names = set(site.sensor_ids)
+    jobs = [job for job in open_jobs(site.mission)[0] if job.sensor.id in names]
+    choices = [choices[hovering.numbers[job.sensor.id]] for job in jobs]
+    measured = _measured(site.mission, site.aircraft, site.airspace, pads, jobs, choices, silent)
+    measured["problem"] = measured["problem"].replace(relaxed=site.problem.relaxed)
+    return dataclasses.replace(site, **measured)
+
+
+def _measured(
+    mission: Mission,
+    aircraft: Aircraft,
+    airspace: Airspace,
+    pads: Points,
+    jobs: list[Job],
+    choices: Choices,
+    progress: OnProgress,
+) -> dict[str, Any]:
+    """The fields of a `Site` that depend on its hover points. A job with none gets a node without legs."""
+    points, point_of_node, serves = _nodes(pads, [own or [0j] for own in choices])
+    node_jobs = [jobs[sensor - len(pads)] for sensor in serves[len(pads) :]]
+    legs = Legs(airspace, aircraft, points, len(pads), _s_per_wh(mission, aircraft))
+    time, energy = legs.matrices(point_of_node, progress)
+    for node in (node for node, own in enumerate(choices, len(pads)) if not own):
+        time[node] = time[:, node] = energy[node] = energy[:, node] = math.inf
+    problem = _problem(mission, aircraft, legs, node_jobs, travel_time=time, travel_energy=energy, serves=serves)
+    sensor_ids = [""] * len(pads) + [job.sensor.id for job in node_jobs]
+    return {"legs": legs, "problem": problem, "sensor_ids": sensor_ids, "point_of_node": point_of_node}
 
 
 def _s_per_wh(mission: Mission, aircraft: Aircraft) -> float:

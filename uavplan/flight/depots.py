@@ -89,7 +89,9 @@ def joined(mission: Mission, jobs: list[Job], sites: Sites, allowed: list[Allowa
     unsure = reasons.keys() & (
         {job.sensor.id for job in jobs} if untried else set().union(*(s.unsure for s in sites.values()))
     )
-    return Day(mission, problem, renumbered, tuple(allowed), sensor_ids, reasons, unsure)
+    return Day(
+        mission, problem, renumbered, tuple(allowed), sensor_ids, reasons, unsure, (), dict(sites), tuple(untried)
+    )
 
 
 def _nodes_of(site: Site, numbers: Mapping[tuple[str, int], int]) -> Ints:

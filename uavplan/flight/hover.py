@@ -17,7 +17,7 @@ from uavplan.geo.plane import Points, as_pairs, inside, unit, vertices
 from uavplan.model.mission import Mission
 from uavplan.model.sensor import Sensor
 
-MOST_POINTS_A_SENSOR = 9
+MOST_POINTS_A_SENSOR, POINTS_AROUND_STOPS = 9, 5  # at first, and once stops have been chosen
 #: Sensors get further hover points only while there are at most this many in all. Legs over terrain cost more.
 MOST_NODES, MOST_NODES_OVER_TERRAIN = 2200, 600
 #: The pool of points that sensors might share is thinned until it makes about this many (point, sensor) pairs.
@@ -26,6 +26,12 @@ NEIGHBOURS = 3  # with which a sensor's range is tried for an overlap
 #: The points tried around a sensor, best first, on the unit disc of its range with the base in the direction +1.
 _RIM = np.exp(0.25j * np.pi * np.array([4, 2, 6, 1, 7, 3, 5]))
 PATTERN = np.concatenate([[1, 0], _RIM, [0.6], 0.6 * _RIM])
+#: A triangular lattice on the unit disc, on which the shape of a sensor's range is probed.
+LATTICE_STEP = 1 / 6
+_ROWS, _COLUMNS = np.mgrid[-7:8, -7:8].reshape(2, -1)
+_TRIANGLES = LATTICE_STEP * (_ROWS + _COLUMNS * np.exp(1j * np.pi / 3))
+LATTICE = _TRIANGLES[np.abs(_TRIANGLES) < 1]
+DRAWN_IN = 1 - 1e-4  # the share of a range that is used, against rounding errors
 LAYERS_IN_RANGE = 2  # in a fleet, each sensor has a point that is in range from so many layers above `height_m`
 
 #: For each sensor, the points from which the problem lets it be served.
@@ -50,6 +56,8 @@ class Hovering:
         self, mission: Mission, airspace: Airspace, sensors: Sequence[Sensor], positions: Points, crowding: float = 1.0
     ) -> None:
         self._airspace, self._positions = airspace, positions
+        #: The number by which each sensor is known here.
+        self.numbers = {sensor.id: number for number, sensor in enumerate(sensors)}
         self._range_m = np.array([usable_range_m(sensor, mission.flight.height_m) or math.inf for sensor in sensors])
         self._reach_m = horizontal_reach(sensors, mission)
         self._ground_m = airspace.ground.height(positions)
@@ -57,7 +65,7 @@ class Hovering:
         flight = mission.flight
         lift_m = flight.separation_m * min(mission.vehicle.count - 1, LAYERS_IN_RANGE)
         heights_m = flight.height_m + np.array([[0], [lift_m]])
-        rims_m = np.sqrt(np.where(has_radio, self._range_m**2 - heights_m**2, 0).clip(0)) * (1 - 1e-4)
+        rims_m = np.sqrt(np.where(has_radio, self._range_m**2 - heights_m**2, 0).clip(0)) * DRAWN_IN
         self._rim_m, self._lifted_rim_m = rims_m[0], rims_m[1] if lift_m and rims_m.any() else None
         most_nodes = int((MOST_NODES_OVER_TERRAIN if mission.terrain else MOST_NODES) / crowding)
         spare_each = (most_nodes - len(sensors)) // max(1, int(has_radio.sum()))
@@ -70,20 +78,76 @@ class Hovering:
         if self._reach_m.any():
             kept = 1 if self._lifted_rim_m is None else 2  # places, for the sensor's own points
             self._offer(chosen, self._shared_points(own), max(1, self._most_a_sensor - kept))
-        self._offer(chosen, ((sensor, point) for sensor, points in enumerate(own) for point in points))
+        self._offer(chosen, _pairs(own))
         return chosen
 
-    def _serves(self, points: Points, sensors: Indices) -> Flags:
-        """Whether each point is in the free space and within range of the sensor given for it."""
-        away = np.abs(points - self._positions[sensors])
-        fits = (away <= self._reach_m[sensors]) & inside(self._airspace.free_space, points)
-        above = self._airspace.ground.hover_height(points[fits]) - self._ground_m[sensors[fits]]
-        fits[fits] = np.hypot(away[fits], above) <= self._range_m[sensors[fits]]
+    def around(self, stops: Choices, before: Choices) -> Choices:
+        """Each sensor's `stops`, then the nearest of the others' that serve it, then the points that it had `before`.
+
+        In a fleet, a point that is in range from the higher layers comes early too.
+        """
+        chosen: Choices = [[] for _ in stops]
+        self._offer(chosen, _pairs(stops))
+        if self._lifted_rim_m is not None:
+            own = np.array([points[0] if points else math.nan for points in stops], complex) - self._positions
+            lifted = self._positions + unit(np.nan_to_num(own)) * np.minimum(np.abs(own), self._lifted_rim_m)
+            sensors = np.flatnonzero(self.serves(lifted, np.arange(len(stops))) & (np.abs(own) > self._lifted_rim_m))
+            self._offer(chosen, zip(sensors.tolist(), lifted[sensors].tolist(), strict=True))
+        if len(pool := np.unique([point for points in stops for point in points])):
+            ranks = list(range(1, min(NEIGHBOURS, len(pool)) + 1))
+            points = pool[KDTree(as_pairs(pool)).query(as_pairs(self._positions), k=ranks)[1].ravel()]
+            sensors = np.repeat(np.arange(len(stops)), len(ranks))
+            fits = self.serves(points, sensors)
+            self._offer(chosen, zip(sensors[fits].tolist(), points[fits].tolist(), strict=True))
+        self._offer(chosen, _pairs(before), min(self._most_a_sensor, POINTS_AROUND_STOPS))
+        return chosen
+
+    def serves(self, points: Points, sensors: Indices, needs_link: bool = True) -> Flags:
+        """Whether each point is in the free space, and in range and in sight of the sensor given for it."""
+        fits = np.abs(points - self._positions[sensors]) <= self._reach_m[sensors]
+        fits[fits] = inside(self._airspace.free_space, points[fits])
+        heights = self._airspace.ground.hover_height(points[fits])
+        fits[fits] = self._hears(points[fits], heights, sensors[fits], needs_link)
         return fits
+
+    def _hears(self, points: Points, heights: Floats, sensors: Indices, needs_link: bool = True) -> Flags:
+        positions = self._positions[sensors]
+        fits = np.hypot(np.abs(points - positions), heights - self._ground_m[sensors]) <= self._range_m[sensors]
+        if needs_link:
+            fits[fits] = self._airspace.ground.links(positions[fits], points[fits], heights[fits])
+        return np.asarray(fits)
+
+    def drawn_in(self, points: Points, sensors: Indices) -> Points:
+        """Each point, moved towards its sensor until it is in range. Over terrain that is only about so."""
+        positions, ground = self._positions[sensors], self._airspace.ground
+        offsets, away = unit(points - positions), np.abs(points - positions)
+        kept = np.minimum(away, self._reach_m[sensors] * DRAWN_IN)
+        for _ in range(3 * isinstance(ground, TerrainGrid)):
+            above = np.nan_to_num(ground.hover_height(positions + offsets * kept) - self._ground_m[sensors])
+            rim = np.sqrt((self._range_m[sensors] ** 2 - above**2).clip(0)) * DRAWN_IN
+            kept = np.where(rim < kept, np.maximum(rim, kept / 2), kept)
+        return np.where(kept < away, positions + offsets * kept, points)
+
+    def discs(self, sensors: Indices, known: Points) -> tuple[Points, Floats]:
+        """For each sensor, the centre and radius of about the largest disc of points that serve it.
+
+        Where there is none to speak of, it is the sensor's `known` point.
+        """
+        positions, reach = self._positions[sensors], self._reach_m[sensors] * DRAWN_IN
+        points = positions[:, None] + reach[:, None] * LATTICE
+        fits = self.serves(points.ravel(), np.repeat(sensors, len(LATTICE))).reshape(points.shape)
+        room = np.tile(1 - np.abs(LATTICE), (len(sensors), 1))
+        for point, own in zip(LATTICE, fits.T, strict=True):  # the edge lies somewhere before a point that fails
+            room[~own] = np.minimum(room[~own], np.abs(LATTICE - point) - 0.6 * LATTICE_STEP)
+        radii = reach * room.max(axis=1).clip(0)
+        return np.where(radii > 0, positions + reach * LATTICE[room.argmax(axis=1)], known), radii
 
     def why_unserved(self, sensor: int) -> str:
         """Why a sensor has no hover point."""
         position = self._positions[sensor]
+        points = position + self._reach_m[sensor] * LATTICE
+        if self.serves(points, np.full(len(points), sensor), needs_link=False).any():
+            return "the ground blocks its radio link, at the free hover points tried within its range"
         if inside(self._airspace.free_space, np.array([position]))[0]:
             return "the slopes around it keep the vehicle beyond its radio range, at the hover points tried"
         reason = self._airspace.why_blocked(position)
@@ -102,7 +166,10 @@ class Hovering:
                 chosen[sensor].append(point)
 
     def _own_points(self) -> Choices:
-        """The usable points of each sensor's `PATTERN` and, if it stands in an obstacle, the nearest free points."""
+        """The usable points of each sensor's `PATTERN` and, if it stands in an obstacle, the nearest free points.
+
+        One that none of those serves gets the usable points of the `LATTICE`.
+        """
         positions, count = self._positions, len(self._positions)
         towards_base = np.where(positions == 0, 1, -unit(positions))
         pattern = PATTERN if self._reach_m.any() else np.zeros(1)
@@ -114,8 +181,11 @@ class Hovering:
         outside = np.flatnonzero(~inside(self._airspace.free_space, positions) & (self._reach_m > 0))
         for air in (self._airspace.inset_free_space, self._airspace.free_space):
             sensors, flat = np.append(sensors, outside), np.append(flat, _nearest_in(air, positions[outside]))
+        lost = np.setdiff1d(np.flatnonzero(self._reach_m), sensors[self.serves(flat, sensors)])
+        sensors = np.append(sensors, np.repeat(lost, len(LATTICE)))
+        flat = np.append(flat, positions[lost, None] + self._reach_m[lost, None] * LATTICE)
         own: Choices = [[] for _ in positions]
-        fits = self._serves(flat, sensors)
+        fits = self.serves(flat, sensors)
         for sensor, point in zip(sensors[fits].tolist(), flat[fits].tolist(), strict=True):
             own[sensor].append(point)
         return own
@@ -159,9 +229,12 @@ class Hovering:
         nearby = KDTree(as_pairs(pool)).query_ball_point(pairs, self._reach_m)
         sensors = np.repeat(np.arange(len(pairs)), [len(points) for points in nearby])
         points = np.concatenate(nearby).astype(np.intp)
-        above = self._airspace.ground.hover_height(pool)[points] - self._ground_m[sensors]
-        fits = np.hypot(np.abs(pool[points] - self._positions[sensors]), above) <= self._range_m[sensors]
+        fits = self._hears(pool[points], self._airspace.ground.hover_height(pool)[points], sensors)
         return pool, csr_array((fits[fits], (points[fits], sensors[fits])), (len(pool), len(pairs)))
+
+
+def _pairs(choices: Choices) -> Iterator[tuple[int, complex]]:
+    return ((sensor, point) for sensor, points in enumerate(choices) for point in points)
 
 
 def _nearest_in(air: shapely.Geometry, points: Points) -> Points:

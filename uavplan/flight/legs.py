@@ -38,7 +38,7 @@ class Legs:
 
     def __init__(self, airspace: Airspace, aircraft: Aircraft, points: Points, pads: int, s_per_wh: float) -> None:
         self._airspace, self._aircraft, self._ground = airspace, aircraft, airspace.ground
-        self.points, self._s_per_wh = points, s_per_wh
+        self.points, self.s_per_wh = points, s_per_wh
         self.heights = self._ground.hover_height(points)
         self.pad_grounds_m = grounds = self._ground.height(points[:pads])
         #: The seconds and Wh of the take-off, and a row of each for the landing on each pad.
@@ -62,6 +62,10 @@ class Legs:
         is_straight = (origin, target) not in self._polished and not self._detoured[origin, target]
         ground = self._ground if is_straight else self._airspace.detour_ground
         return followed(ground, Polylines(*turns, np.zeros(1, np.intp)))[:2]
+
+    def corners(self, origin: int, target: int) -> Points:
+        """Where one leg turns, seen from above."""
+        return (self._polished.get((origin, target)) or self._turns(origin, np.array([target]))[0])[0][1:-1]
 
     def matrices(self, point_of_node: Indices, progress: OnProgress) -> Cost:
         """The cost of the leg between each two nodes, with take-off and landing: infinite where there is none."""
@@ -112,7 +116,7 @@ class Legs:
             bent = Motion(*np.full((2, *hidden.shape), np.inf))
             bent.time_s[wanted], bent.extra_wh[wanted] = self._detours.fly(rows, wanted)
             with np.errstate(invalid="ignore"):  # a missing leg gives 0 * inf
-                better = np.isfinite(bent.time_s) & ~(moved.weight(self._s_per_wh) <= bent.weight(self._s_per_wh))
+                better = np.isfinite(bent.time_s) & ~(moved.weight(self.s_per_wh) <= bent.weight(self.s_per_wh))
             moved.time_s[better], moved.extra_wh[better] = bent.time_s[better], bent.extra_wh[better]
             self._detoured[rows] = better
             self.shaped[rows] |= hidden
@@ -161,11 +165,11 @@ class Legs:
                     legs[origin, target] = turns, heights
         if not legs:
             return
-        polished, moved = Polisher(self._airspace, self._aircraft, self._s_per_wh)(list(legs.values()))
+        polished, moved = Polisher(self._airspace, self._aircraft, self.s_per_wh)(list(legs.values()))
         hover_wh_per_s, (times, energies) = self._aircraft.hover_w / 3600, self._aircraft.stop(moved)
         for leg, better, time_s, energy_wh in zip(legs, polished, times, energies, strict=True):
             gained_s = cost.time_s[leg] - time_s
-            if gained_s + self._s_per_wh * (cost.energy_wh[leg] - energy_wh - gained_s * hover_wh_per_s) > 1e-6:
+            if gained_s + self.s_per_wh * (cost.energy_wh[leg] - energy_wh - gained_s * hover_wh_per_s) > 1e-6:
                 self._polished[leg], cost.time_s[leg], cost.energy_wh[leg] = better, time_s, energy_wh
 
     def _over_terrain(self, rows: Indices, wanted: Flags) -> Motion:

@@ -1,12 +1,13 @@
 """A mission once its legs are measured: what `build_problem` makes, and `build_plan` needs."""
 
 from collections.abc import Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from uavplan.arrays import Indices
 from uavplan.flight.airspace.free_space import Airspace
 from uavplan.flight.airspace.ground import TerrainGrid
+from uavplan.flight.hover import Hovering
 from uavplan.flight.legs import Legs
 from uavplan.flight.vehicle.aircraft import Aircraft
 from uavplan.geo.plane import Plane
@@ -31,12 +32,18 @@ class Site:
     plane: Plane
     aircraft: Aircraft
     airspace: Airspace
+    hovering: Hovering
     legs: Legs
     problem: Problem
     sensor_ids: list[str]
     point_of_node: Indices
     reasons: dict[str, str]
     unsure: Set[str] = frozenset()
+
+    def nodes(self) -> dict[tuple[str, complex], int]:
+        """The node of each sensor's id and hover point."""
+        points, pads = self.legs.points[self.point_of_node].tolist(), len(self.legs.pad_grounds_m)
+        return {(self.sensor_ids[k], points[k]): k for k in (self.point_of_node >= pads).nonzero()[0].tolist()}
 
     @property
     def elevation_m(self) -> float | None:
@@ -64,7 +71,8 @@ class Day:
     """The whole mission as one `problem`. Its `sites` are by kind and base, from 0, and number their nodes as it does.
 
     `allowances` has an entry for each vehicle. `sensor_ids`, `reasons` and `unsure` are as in `Site`, over all sites.
-    `notes` tell of what was left out.
+    `notes` tell of what was left out. Where sites were joined, `apart` has them as they were before, and `untried` the
+    bases that only the bound allows for. `has_room` is whether the windows were narrowed.
     """
 
     mission: Mission
@@ -75,6 +83,9 @@ class Day:
     reasons: dict[str, str]
     unsure: Set[str]
     notes: tuple[str, ...] = ()
+    apart: dict[tuple[int, int], Site] = field(default_factory=dict)
+    untried: tuple[int, ...] = ()
+    has_room: bool = False
 
     def site(self, vehicle: int = 0, base: int = 0) -> Site:
         """The site of one vehicle's sortie, with the problem as that meets it."""

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from uavplan.arrays import Flags, Floats, Indices
 from uavplan.errors import InputError
-from uavplan.flight.airspace.sight import sight_heights
+from uavplan.flight.airspace.sight import hidden_m, sight_heights
 from uavplan.flight.vehicle.aircraft import Polylines
 from uavplan.geo.plane import Plane, Points, spans, vertices
 from uavplan.model.mission import Flight
@@ -43,6 +43,10 @@ class LevelGround:
     def hover_height(self, points: Points) -> Floats:
         """The height above the launch point at which to hover or turn."""
         return np.full(points.shape, self._height_m)
+
+    def links(self, sensors: Points, points: Points, heights: Floats) -> Flags:
+        """Whether the straight line from each sensor's antenna to its point, at that height, clears the ground."""
+        return np.ones(points.shape, bool)
 
     def at_a_distance(self, distance_m: float) -> Self:
         """The ground for a path that also keeps its clearance above whatever is within `distance_m` of it."""
@@ -116,6 +120,12 @@ class TerrainGrid:
     def hover_height(self, points: Points) -> Floats:
         """`height_m` above the ground, or as near to that as the slopes around allow."""
         return np.clip(self.height(points) + self._flight.height_m, *self.limits(points))
+
+    def links(self, sensors: Points, points: Points, heights: Floats) -> Flags:
+        """Whether each line clears the ground. One over ground of unknown height does not."""
+        cells = (self._terrain.grid.cells(*self._plane.lon_lat(ends)) for ends in (sensors, points))
+        starts, ends = (columns + 1j * rows for rows, columns in cells)
+        return hidden_m(self._terrain.heights, starts, ends, heights + self.base_elevation_m) <= 0
 
     def at_a_distance(self, distance_m: float) -> Self:
         """A copy whose least heights are the greatest within `distance_m`, as far as the ceiling allows."""

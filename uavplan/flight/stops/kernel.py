@@ -31,7 +31,7 @@ CROSSWISE, BLINK = 0.3, 0.02  # the chances of a 2-opt move at a gap, and of pas
 MOST_GREED = 6.0  # a disc may go in at up to so many times its prize, since others may then come free
 SLIDING_PASSES = 3
 ADAPTATION, PENALTY_RANGE = 1.002, (1.0, 1000.0)  # the factor by which each trial changes the weights
-LOOSE, WAITING = 1, 2  # a disc's `status` once a trial has taken it up: it is served or refused; it is in the queue
+RIDE, JOIN, FOUND = range(3)  # the ways to serve a disc
 
 
 def _record(**fields: str) -> np.dtype[np.void]:
@@ -60,6 +60,13 @@ class Tour(NamedTuple):
     routes: Any
 
 
+class Offer(NamedTuple):
+    price: float
+    stop: int
+    way: int
+    point: complex
+
+
 class Search(NamedTuple):
     """`neighbours` has near discs for each disc. `detours` is what zones and terrain add to the leg between places."""
 
@@ -74,7 +81,9 @@ class Search(NamedTuple):
 
 def _kernel(function: Function) -> Function:
     """Without reference counting, which would cost more than the work. Only other kernels can call it."""
-    return cast(Function, njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    return cast(
+        Function, njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    )
 
 
 def _entry(function: Function) -> Function:
@@ -422,63 +431,68 @@ def _sort_queue(search: Search, seed: int) -> None:
 
 
 @_kernel
+def _cheapest(search: Search, new: int, first: int, offer: Offer) -> Offer:
+    """`offer`, or a cheaper way to serve a disc by the stops in the pool from `first` on."""
+    state, nodes, disc = search.state[0], search.nodes, search.discs[new]
+    for k in range(first, state.pooled):
+        stop = search.marks[k].pool
+        node = nodes[stop]
+        if node.after == NONE or (offer.stop != NONE and _uniform(search) < BLINK):
+            continue
+        end = nodes[node.after].point
+        gap = max(0.0, _norm(_nearest(node.point, end, disc.centre) - disc.centre) - disc.radius - SLACK_M)
+        if disc.rides and gap == 0 and min(stop, node.after) < state.discs:
+            price = _price(search, node.route, state.stop, disc.hold) - state.stop  # so that it wins a tie
+            if price < offer.price:
+                offer = Offer(price, stop, RIDE, 0j)
+                if len(search.routes) == 1:
+                    break
+            continue
+        if (
+            stop < state.discs
+            and _norm(disc.centre - search.discs[stop].centre) <= disc.radius + search.discs[stop].radius
+        ):
+            point = node.point if _holds(disc, node.point) else _shared_point(search, new, stop, NONE)
+            way = _via(search, node.before, stop, point, node.after) - nodes[node.before].leg - node.leg
+            price = _price(search, node.route, way, disc.hold)
+            if price < offer.price:
+                offer = Offer(price, stop, JOIN, point)
+        span = _square(end - node.point)
+        if math.sqrt(span + 4 * gap**2) - math.sqrt(span) + state.stop + disc.hold < offer.price:  # the least it adds
+            point = _touch_point(disc, node.point, end)
+            price = _price(search, node.route, _via(search, stop, new, point, node.after) - node.leg, disc.hold)
+            if price < offer.price:
+                offer = Offer(price, stop, FOUND, point)
+    return offer
+
+
+@_kernel
 def _insert(search: Search, new: int, greed: float) -> bool:
     """Serve a disc in the cheapest way, unless that costs more than `greed` times its prize."""
     state, nodes, disc = search.state[0], search.nodes, search.discs[new]
-    least = math.inf if disc.required else greed * disc.prize * state.metres_per_prize
-    best, best_point, joins = NONE, 0j, False
-    for attempt in range(3):  # the stops in the pool; those near the disc; the pads
-        first = state.pooled if attempt else 0
-        if attempt == 1:
-            for k in range(search.neighbours.shape[1]):
-                stop = nodes[search.neighbours[new, k]].holder
-                if stop != NONE:
-                    _pool(search, stop)
-                    _pool(search, nodes[stop].before)
-        elif attempt == 2 and (best == NONE or len(search.routes) == 1):
-            for pad in range(state.discs, len(nodes), 2):
-                _pool(search, pad)
-                _pool(search, nodes[pad + 1].before)
-        for k in range(first, state.pooled):
-            stop = search.marks[k].pool
-            if not _is_stop(search, stop):
-                continue
-            node, end = nodes[stop], nodes[nodes[stop].after].point
-            away = _square(_nearest(node.point, end, disc.centre) - disc.centre)
-            if away > (2 * disc.radius + least + node.leg / 2) ** 2:
-                continue
-            is_flown = stop < state.discs or node.after < state.discs
-            if disc.rides and is_flown and away <= (disc.radius + SLACK_M) ** 2:
-                price = _price(search, node.route, state.stop, disc.hold)
-                if price < least and price <= _price(search, node.route, 0.0, 0.0) + 2 * (state.stop + disc.hold):
-                    _attach(search, new, stop, True)
-                    return True
-            if best != NONE and _uniform(search) < BLINK:
-                continue
-            if stop < state.discs and _square(disc.centre - search.discs[stop].centre) < (disc.radius + search.discs[stop].radius) ** 2:
-                point = node.point if _holds(disc, node.point) else _shared_point(search, new, stop, NONE)
-                if not math.isnan(point.real):
-                    way = _via(search, node.before, stop, point, node.after) - nodes[node.before].leg - node.leg
-                    price = _price(search, node.route, way, disc.hold)
-                    if price < least:
-                        least, best, best_point, joins = price, stop, point, True
-            gap = max(0.0, math.sqrt(away) - disc.radius)
-            span = _norm(end - node.point)
-            if math.sqrt(span**2 + 4 * gap**2) - span + state.stop + disc.hold < least:
-                point = _touch_point(disc, node.point, end)
-                way = _via(search, stop, new, point, node.after) - node.leg
-                price = _price(search, node.route, way, disc.hold)
-                if price < least:
-                    least, best, best_point, joins = price, stop, point, False
-    if best == NONE:
+    worth = math.inf if disc.required else greed * disc.prize * state.metres_per_prize
+    offer, tried = _cheapest(search, new, 0, Offer(worth, NONE, FOUND, 0j)), state.pooled
+    if offer.way != RIDE or len(search.routes) > 1:
+        for k in range(search.neighbours.shape[1]):
+            stop = nodes[search.neighbours[new, k]].holder
+            if stop != NONE:
+                _pool(search, stop)
+                _pool(search, nodes[stop].before)
+        for _ in range(1 + (len(search.routes) > 1)):  # the first and the last leg of any route
+            pad = state.discs + 2 * int(_uniform(search) * len(search.routes))
+            _pool(search, pad)
+            _pool(search, nodes[pad + 1].before)
+        offer = _cheapest(search, new, tried, offer)
+    if offer.stop == NONE:
         return False
-    if joins:
-        _attach(search, new, best, False)
-        _place(search, best, best_point)
-    else:
-        _found(search, new, best, best_point)
-        _slide(search, best, False)
+    if offer.way == FOUND:
+        _found(search, new, offer.stop, offer.point)
+        _slide(search, offer.stop, False)
         _slide(search, nodes[new].after, False)
+        return True
+    _attach(search, new, offer.stop, offer.way == RIDE)
+    if offer.way == JOIN:
+        _place(search, offer.stop, offer.point)
     return True
 
 
@@ -550,7 +564,9 @@ def anneal(search: Search, current: Tour, best: Tour, trials: int, temperature: 
         _recreate(search, _ruin(search))
         prize, cost, excess = _totals(search, search.routes)
         gained = prize - state.best_prize
-        if excess == 0 and (gained > 1e-9 * prize or (gained >= -1e-9 * prize and cost < state.best_cost - SLACK_M)):
+        if excess <= SLACK_M and (
+            gained > 1e-9 * prize or (gained >= -1e-9 * prize and cost < state.best_cost - SLACK_M)
+        ):
             state.best_prize, state.best_cost = prize, cost
             _copy(search, best)
         old_prize, old_cost, old_excess = _totals(search, current.routes)
