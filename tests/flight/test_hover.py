@@ -79,3 +79,36 @@ def test_the_relaxed_legs_are_lower_bounds_for_any_hover_points(seed, opens_s):
         as_late = relaxed.travel_energy + relaxed.hover_power * (waits + relaxed.service)
         assert (as_late <= true.travel_energy + true.hover_power * true.service + 1e-6).all()
     assert relaxed.travel_time.mean() > 0.25 * true.travel_time.mean()
+
+
+def ridge(east, north):
+    """70 m high, along the western edge of the zone in the tests below."""
+    return 500 + 70 * np.exp(-(((east - 430) / 25) ** 2)) + 0 * north
+
+
+def test_links_agree_with_a_fine_walk_over_the_true_ground(tmp_path):
+    ground = site(mission([(300, 300)], terrain=write_terrain(tmp_path / "hills.tif", hills))).airspace.ground
+    sensors, points = np.random.default_rng(0).uniform(-500, 500, (2, 400, 2)) @ [1, 1j]
+    heights, shares = hills(points.real, points.imag) - 500 + 40, np.linspace(0, 1, 2000)[:, None]
+    walk = sensors + shares * (points - sensors)
+    under = hills(walk.real, walk.imag) - 500
+    hidden_m = (under - (1 - shares) * (under[0] + 2) - shares * heights).max(axis=0)
+    linked = ground.links(sensors, points, heights)
+    assert 100 < linked.sum() < 300
+    assert hidden_m[linked].max() < 0.5
+    assert hidden_m[~linked].min() > -1
+
+
+def test_no_hover_point_lies_behind_a_ridge(tmp_path):
+    terrain = write_terrain(tmp_path / "ridge.tif", ridge, cell=10.0, half_cells=90)
+    made = site(mission([(500, 0)], each={"radio_range_m": 300}, terrain=terrain))
+    assert min(point.real for _, point in made.nodes()) > 380
+
+
+def test_a_link_that_the_ground_blocks_is_the_reason(tmp_path):
+    keys = {"zones": [zone("Quarry", shapely.box(380, -400, 900, 400))], "each": {"radio_range_m": 250}}
+    terrain = write_terrain(tmp_path / "ridge.tif", ridge, cell=10.0, half_cells=100)
+    assert reasons(planned(mission([(100, 0), (500, 0)], **keys))) == {}
+    assert reasons(planned(mission([(100, 0), (500, 0)], terrain=terrain, **keys))) == {
+        "s1": "the ground blocks its radio link, at the free hover points tried within its range"
+    }

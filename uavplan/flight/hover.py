@@ -13,6 +13,7 @@ from uavplan.arrays import Flags, Floats, Indices
 from uavplan.flight.airspace.free_space import Airspace
 from uavplan.flight.airspace.ground import TerrainGrid
 from uavplan.flight.room import usable_range_m
+from uavplan.flight.vehicle.aircraft import SAME_PLACE_M
 from uavplan.geo.plane import Points, as_pairs, inside, unit, vertices
 from uavplan.model.mission import Mission
 from uavplan.model.sensor import Sensor
@@ -31,7 +32,8 @@ LATTICE_STEP = 1 / 6
 _ROWS, _COLUMNS = np.mgrid[-7:8, -7:8].reshape(2, -1)
 _TRIANGLES = LATTICE_STEP * (_ROWS + _COLUMNS * np.exp(1j * np.pi / 3))
 LATTICE = _TRIANGLES[np.abs(_TRIANGLES) < 1]
-DRAWN_IN = 1 - 1e-4  # the share of a range that is used, against rounding errors
+#: Free stops lie on a grid, so that two are either one place or clearly apart. They keep so far inside a range, too.
+GRID_M = 2.5 * SAME_PLACE_M
 LAYERS_IN_RANGE = 2  # in a fleet, each sensor has a point that is in range from so many layers above `height_m`
 
 #: For each sensor, the points from which the problem lets it be served.
@@ -42,6 +44,11 @@ def horizontal_reach(sensors: Sequence[Sensor], mission: Mission) -> Floats:
     """How far from each sensor a hover point can be at most. Over terrain it may be level with the sensor."""
     ranges_m = np.array([usable_range_m(sensor, mission.flight.height_m) for sensor in sensors])
     return np.sqrt(np.maximum(ranges_m**2 - (0 if mission.terrain else mission.flight.height_m) ** 2, 0))
+
+
+def on_grid(points: Points) -> Points:
+    """The nearest points of the grid of free stops."""
+    return np.asarray(np.round(points / GRID_M) * GRID_M)
 
 
 class Hovering:
@@ -65,7 +72,7 @@ class Hovering:
         flight = mission.flight
         lift_m = flight.separation_m * min(mission.vehicle.count - 1, LAYERS_IN_RANGE)
         heights_m = flight.height_m + np.array([[0], [lift_m]])
-        rims_m = np.sqrt(np.where(has_radio, self._range_m**2 - heights_m**2, 0).clip(0)) * DRAWN_IN
+        rims_m = np.sqrt(np.where(has_radio, self._range_m**2 - heights_m**2, 0).clip(0)) * (1 - 1e-4)
         self._rim_m, self._lifted_rim_m = rims_m[0], rims_m[1] if lift_m and rims_m.any() else None
         most_nodes = int((MOST_NODES_OVER_TERRAIN if mission.terrain else MOST_NODES) / crowding)
         spare_each = (most_nodes - len(sensors)) // max(1, int(has_radio.sum()))
@@ -121,21 +128,25 @@ class Hovering:
         """Each point, moved towards its sensor until it is in range. Over terrain that is only about so."""
         positions, ground = self._positions[sensors], self._airspace.ground
         offsets, away = unit(points - positions), np.abs(points - positions)
-        kept = np.minimum(away, self._reach_m[sensors] * DRAWN_IN)
+        kept = np.minimum(away, (self._reach_m[sensors] - GRID_M).clip(0))
         for _ in range(3 * isinstance(ground, TerrainGrid)):
             above = np.nan_to_num(ground.hover_height(positions + offsets * kept) - self._ground_m[sensors])
-            rim = np.sqrt((self._range_m[sensors] ** 2 - above**2).clip(0)) * DRAWN_IN
+            rim = np.sqrt((self._range_m[sensors] ** 2 - above**2).clip(0)) - GRID_M
             kept = np.where(rim < kept, np.maximum(rim, kept / 2), kept)
-        return np.where(kept < away, positions + offsets * kept, points)
+        return on_grid(positions + offsets * kept)
 
     def discs(self, sensors: Indices, known: Points) -> tuple[Points, Floats]:
         """For each sensor, the centre and radius of about the largest disc of points that serve it.
 
-        Where there is none to speak of, it is the sensor's `known` point.
+        Where there is none to speak of, it is the sensor's `known` point. The limit of the airspace is passed over,
+        since a short tour keeps within it anyway.
         """
-        positions, reach = self._positions[sensors], self._reach_m[sensors] * DRAWN_IN
+        positions, reach = self._positions[sensors], (self._reach_m[sensors] - GRID_M).clip(0)
         points = positions[:, None] + reach[:, None] * LATTICE
         fits = self.serves(points.ravel(), np.repeat(sensors, len(LATTICE))).reshape(points.shape)
+        fits |= ~inside(self._airspace.limit, points) & (
+            np.abs(points - positions[:, None]) <= self._rim_m[sensors, None]
+        )
         room = np.tile(1 - np.abs(LATTICE), (len(sensors), 1))
         for point, own in zip(LATTICE, fits.T, strict=True):  # the edge lies somewhere before a point that fails
             room[~own] = np.minimum(room[~own], np.abs(LATTICE - point) - 0.6 * LATTICE_STEP)

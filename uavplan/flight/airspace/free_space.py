@@ -69,6 +69,8 @@ class Airspace:
         else:
             limit = _box_around(site, ROOM_FOR_DETOURS_M).intersection(limit)
             self.ground = TerrainGrid(terrain, plane, flight, limit, sag_m)
+        #: The convex area about the base within which the free space lies.
+        self.limit = limit
         #: Detours seek out the edges of what is allowed, so they keep further from cliffs, trees and masts.
         self.detour_ground = self.ground.at_a_distance(DETOUR_DISTANCE_M)
         for pad, role in zip(pads, ("base", "landing site"), strict=False):

@@ -10,7 +10,6 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ from uavplan.flight.build_problem import day_with_stops
 from uavplan.flight.hover import horizontal_reach
 from uavplan.flight.site import Day
 from uavplan.flight.stops.sliding import Sliding
+from uavplan.flight.stops.touring import Touring, compile_kernels
 from uavplan.flight.stops.trips import Trip, schedule_of, stops_by_site, trimmed, trips_of
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.preference import CRITERIA
@@ -64,9 +64,12 @@ def plan_with_free_stops(
     try:
         run.take_steps()
     except KeyboardInterrupt:
-        if not run.found:
-            raise
         run.interrupted = True
+    if not run.found and run.interrupted:
+        raise KeyboardInterrupt
+    if not run.found:  # the constraints are hard to meet: give the solver all of the effort, or have it say why not
+        schedule = solve(day.problem)
+        return build_plan(day, schedule), schedule
     # Keeping vehicles apart can cost reward and time, so those schedules are compared as they would be flown.
     found = sorted(((own, run.reported(own.problem, one)) for own, one in run.found), key=lambda pair: _rank(*pair))
     plans, refusals = [], []
@@ -138,7 +141,7 @@ class _Run:
             self.found.append((day, schedule))
             self._reports.append(schedule)
         except InfeasibleError as error:
-            if not self.found and (error.proven or self._done + self._share > 1 - 1e-9):
+            if error.proven and not self.found:
                 raise
             loose = day.problem.replace(required=None, min_sensors=0)
             schedule = initial or self._solve(loose, **options)
@@ -151,8 +154,6 @@ class _Run:
         day, schedule = self._best() if self.found else (day, schedule)
         before = trips_of(day, schedule)
         if step == "tour":
-            from uavplan.flight.stops.touring import compile_kernels  # only now is numba's work worth it
-
             self._effort.progress(COMPILING)
             compile_kernels()
         began, trips = time.perf_counter(), list(before)
@@ -173,15 +174,13 @@ class _Run:
 
     def _tour(self, day: Day, schedule: Schedule, trips: list[Trip]) -> Iterator[float]:
         """Replace the trips of one site after another, each with a share of the effort for its visits."""
-        from uavplan.flight.stops.touring import Touring
-
-        problem, before, done = day.problem, list(trips), 0.0
+        problem, done = day.problem, 0.0
         wanted = {day.sensor_ids[k] for k in problem.sensors if problem.value[k] or problem.required[k]}
         visits = Counter(trip.key for trip in trips for _ in trip.stops)
         for key, count in visits.items():
             share, began = count / visits.total(), time.perf_counter()
             spare = wanted - day.reasons.keys() - {name for trip in trips for name, _ in trip.stops}
-            touring = Touring(day, schedule, before, key, spare, self._effort.seed)
+            touring = Touring(day, schedule, key, spare, self._effort.seed)
             trials = (self._effort.iterations or math.inf) * self._share * share * TRIALS_AN_ITERATION
             try:
                 for part in touring.anneal(trials, share * self._seconds - (time.perf_counter() - began)):
@@ -189,6 +188,8 @@ class _Run:
             finally:
                 _replace(trips, touring.trips())
             done += share
+        if any(site.legs.shaped.any() for site in day.sites.values()):  # discs are only part of the ranges there
+            yield from (1.0 for _ in self._slide(day, trips))
 
     def _slide(self, day: Day, trips: list[Trip]) -> Iterator[float]:
         slidings = [

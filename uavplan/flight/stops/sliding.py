@@ -25,17 +25,22 @@ FIXED = -1  # in place of a sensor, for a pad or a corner
 
 
 class Sliding:
-    """The `trips` of one site, laid end to end as *layers*: their pads, visits and corners."""
+    """The `trips` of one site, laid end to end as *layers*: their pads, visits and corners.
+
+    A leg that was never measured has no corners. If it needs some, its ends move only where that clears it.
+    """
 
     def __init__(self, site: Site, trips: list[Trip], seed: int) -> None:
         self._site, self._trips, self._random = site, trips, np.random.default_rng(seed)
-        nodes, legs, layers = site.nodes(), site.legs, list[tuple[int, complex]]()
+        measured = {point: k for k, point in enumerate(site.legs.points.tolist())}
+        layers: list[tuple[int, complex]] = []
         for trip in trips:
-            here, pad = 0, len(legs.pad_grounds_m) - 1 if trip.pad else 0
-            visits = [(site.hovering.numbers[stop[0]], site.point_of_node[nodes[stop]]) for stop in trip.stops]
-            for sensor, point in [(FIXED, 0), *visits, (FIXED, pad)]:
-                layers += [(FIXED, corner) for corner in (legs.corners(here, point) if point != here else ())]
-                layers.append((sensor, legs.points[here := point]))
+            visits = [(site.hovering.numbers[name], point) for name, point in trip.stops]
+            layers.append((FIXED, 0j))
+            for sensor, point in [*visits, (FIXED, trip.pad)]:
+                if (here := layers[-1][1]) != point and here in measured and point in measured:
+                    layers += [(FIXED, corner) for corner in site.legs.corners(measured[here], measured[point])]
+                layers.append((sensor, point))
         self._sensors, self._points = map(np.array, zip(*layers, strict=True))
         by_id = {sensor.id: sensor for sensor in site.mission.sensors}
         self._reach_m = np.append(horizontal_reach([by_id[name] for name in site.hovering.numbers], site.mission), 0)

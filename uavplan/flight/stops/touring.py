@@ -4,16 +4,18 @@ import math
 import time
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from uavplan.arrays import Floats, Indices
+from uavplan.flight.hover import on_grid
 from uavplan.flight.legs import row_blocks
 from uavplan.flight.site import Day, Site
 from uavplan.flight.stops import kernel
-from uavplan.flight.stops.trips import Key, Stop, Trip
+from uavplan.flight.stops.trips import Key, Stop, Trip, trips_of
+from uavplan.flight.vehicle.aircraft import Aircraft
 from uavplan.geo.plane import Points, as_pairs, unit
 from uavplan.routing.schedule import Schedule
 
@@ -39,81 +41,102 @@ def compile_kernels() -> None:
     kernel.anneal(search, _tour(search), _tour(search), 0, 0.0)
 
 
+class _Pace(NamedTuple):
+    """Level flight, as metres: the mean seconds and Wh of one, and the `stop` and `wind` of `kernel.STATE`."""
+
+    per_m: Floats
+    stop_m: float
+    wind: complex
+
+
+def _pace(aircraft: Aircraft, measure: int) -> _Pace:
+    """Stops and wind are counted by `measure`: 0 for seconds, and 1 for Wh."""
+    runs = LONG_LEG_M * np.outer([1, 2], HEADINGS)
+    near, far = np.swapaxes(aircraft.stop(aircraft.fly_level(np.zeros(1, complex), runs)), 0, 1)
+    by_heading = (far - near) / LONG_LEG_M
+    per_m = by_heading.mean(axis=1)
+    stop, wind = (2 * near - far)[measure].mean(), 2 * (by_heading[measure] * HEADINGS**2).mean()
+    return _Pace(per_m, stop / per_m[measure], wind / per_m[measure])
+
+
 class Touring:
     """The sorties of `schedule` from the site `key`, which may also take up the `spare` sensors.
 
-    `trips` are those of the schedule. Without `spare` sensors, all that they serve must be served still.
+    Without any of those in reach, they must serve all that they do now.
     """
 
-    def __init__(self, day: Day, schedule: Schedule, trips: list[Trip], key: Key, spare: set[str], seed: int) -> None:
+    def __init__(self, day: Day, schedule: Schedule, key: Key, spare: set[str], seed: int) -> None:
         self._site = site = (day.apart or day.sites)[key]
-        numbers = [number for number, trip in enumerate(trips) if trip.key == key]
-        self._trips, nodes = [trips[number] for number in numbers], site.nodes()
+        trips, nodes = trips_of(day, schedule), site.nodes()
+        self._numbers = [number for number, trip in enumerate(trips) if trip.key == key]
+        self._trips = [trips[number] for number in self._numbers]
         stops = [stop for trip in self._trips for stop in trip.stops]
         spares = {name: point for name, point in reversed(nodes) if name in spare and name not in site.reasons}
-        self._stops, self._known = stops + list(spares.items()), np.array([at for _, at in stops] + [*spares.values()])
+        self._stops = stops + list(spares.items())
+        self._known = np.array([point for _, point in self._stops])
         self._sensors = np.array([site.hovering.numbers[name] for name, _ in self._stops])
-        own = np.array([nodes[stop] for stop in self._stops])
-        count, problem = len(own), site.problem
 
-        # Time and energy are each a multiple of the metres flown. What a stop or a detour adds follows the tighter one.
-        headings = site.aircraft.stop(
-            site.aircraft.fly_level(np.zeros(1, complex), LONG_LEG_M * np.outer([1, 2], HEADINGS))
-        )
-        near, far = np.swapaxes(headings, 0, 1)
-        paces = (far - near) / LONG_LEG_M
-        s_per_m, wh_per_m = per_m = paces.mean(axis=1)
-        is_timed = max(schedule.landings) > 0.9 * day.problem.deadline or (not spare and len(numbers) == 1)
-        measure = 0 if is_timed and site.mission.prefer != "least_energy" else 1
-        stop_m = (2 * near - far)[measure].mean() / per_m[measure]
-
-        discs = np.zeros(count + 2 * len(numbers), kernel.DISC)
-        discs["centre"][:count], discs["radius"][:count] = site.hovering.discs(self._sensors, self._known)
-        discs["centre"][count + 1 :: 2] = [trip.pad for trip in self._trips]
-        discs["prize"][:count], discs["hold"][:count] = problem.value[own], problem.service[own] / s_per_m
-        discs["required"][:count] = problem.required[own] | (not spares)
-        discs["rides"] = stop_m < RIDING_SHARE * discs["radius"]
-        detours = np.zeros((1, 1), np.float32)
-        if site.legs.shaped.any():
-            detours = _detours(site, np.append(own, [0, problem.end]), measure) / np.float32(per_m[measure])
-            discs["place"] = np.minimum(np.arange(len(discs)), count) + (
-                (discs["centre"] != 0) & (np.arange(len(discs)) > count)
-            )
-        self._search = search = _empty_search(discs, count, np.minimum(detours, np.float32(NO_LEG_M)))
-
-        state, swap_s = search.state[0], site.mission.vehicle.swap
-        pad_s, pad_wh = np.add(site.legs.takeoff, site.legs.landings.max(axis=1))
-        state["wind"] = 2 * (paces[measure] * HEADINGS**2).mean() / per_m[measure]
-        state["stop"], state["launch"] = stop_m, (pad_s + swap_s) / s_per_m + stop_m
-        state["hold_energy"] = problem.hover_power * s_per_m / wh_per_m
+        is_short_of_time = max(schedule.landings) > 0.9 * day.problem.deadline or not spares and len(self._trips) == 1
+        measure = 0 if is_short_of_time and site.mission.prefer != "least_energy" else 1
+        pace = _pace(site.aircraft, measure)
+        self._search = search = self._model(pace, measure, np.array([nodes[stop] for stop in self._stops]))
+        self._set_limits(day, schedule, pace)
+        discs, state = search.discs, search.state[0]
+        discs["required"] |= not spares
         state["random"] = np.random.default_rng(seed).integers(2**63)
-        if not spare and site.mission.prefer == "soonest" and len(set(schedule.vehicles)) > 1:
-            state["balance"] = BALANCE * s_per_m / max(schedule.landings)
-        vehicles = [trip.vehicle for trip in self._trips]
-        for route, number, vehicle in zip(search.routes, numbers, vehicles, strict=True):
-            route["lead"], battery_wh = vehicles.index(vehicle), schedule.flown_on(day.problem, number).energy_budget
-            route["battery"] = (battery_wh - pad_wh) / wh_per_m + (pad_s + swap_s) / s_per_m
-            search.routes[route["lead"]]["busy"] -= (
-                schedule.landings[number] - schedule.launches[number] + swap_s
-            ) / s_per_m
-        for vehicle in set(vehicles):  # it is busy with all else that comes before its last landing, too
-            flown = [number for number, trip in enumerate(trips) if trip.vehicle == vehicle]
-            lead, landing_s = search.routes[vehicles.index(vehicle)], schedule.landings[flown[-1]]
-            spare_s = (day.problem.available_until(vehicle) - landing_s) * vehicles.count(vehicle) / len(flown)
-            lead["busy"] += landing_s / s_per_m
-            lead["limit"] = min((landing_s + spare_s) / s_per_m, NO_LIMIT_M)
-        idle_m = search.routes["busy"].sum()
+        self._weight = 1.0  # of a metre in the objective
+        if not spares and site.mission.prefer == "soonest" and len(set(schedule.vehicles)) > 1:
+            state["balance"], self._weight = BALANCE * pace.per_m[0] / max(schedule.landings), 1 + 2 * BALANCE
 
-        centres, radii = discs["centre"][: len(stops)], discs["radius"][: len(stops)]
-        offsets = self._known[: len(stops)] - centres
-        points = np.where(np.abs(offsets) <= radii, self._known[: len(stops)], centres + unit(offsets) * radii)
-        routes = np.repeat(np.arange(len(numbers)), [len(trip.stops) for trip in self._trips])
-        kernel.follow(search, np.arange(len(stops)), routes, points)
+        idle_m, served = search.routes["busy"].sum(), np.arange(len(stops))
+        offsets, radii = self._known[served] - discs["centre"][served], discs["radius"][served]
+        points = self._known[served] - unit(offsets) * (np.abs(offsets) - radii).clip(0)
+        routes = np.repeat(np.arange(len(self._trips)), [len(trip.stops) for trip in self._trips])
+        kernel.follow(search, served, routes, points)
         self._current, self._best = _tour(search), _tour(search)
-        self._weight = 1 + 2 * BALANCE * bool(state["balance"])  # of a metre in the objective
-        flown_m, prizes = search.routes["busy"].sum() - idle_m, discs["prize"][discs["prize"] > 0]
-        state["metres_per_prize"] = flown_m / max(search.routes["prize"].sum(), prizes.min(initial=1.0))
-        state["most_metres_per_prize"] = flown_m / prizes.min(initial=math.inf)
+        flown_m, least = search.routes["busy"].sum() - idle_m, min(discs["prize"][discs["prize"] > 0], default=1.0)
+        state["metres_per_prize"] = flown_m / max(search.routes["prize"].sum(), least)
+        state["most_metres_per_prize"] = flown_m / least
+
+    def _model(self, pace: _Pace, measure: int, nodes: Indices) -> kernel.Search:
+        """A search over a disc for the sensor of each of `nodes`."""
+        site, problem, count = self._site, self._site.problem, len(nodes)
+        discs, detours = np.zeros(count + 2 * len(self._trips), kernel.DISC), np.zeros((1, 1), np.float32)
+        own, (s_per_m, wh_per_m) = discs[:count], pace.per_m
+        own["centre"], own["radius"] = site.hovering.discs(self._sensors, self._known)
+        own["prize"], own["required"] = problem.value[nodes], problem.required[nodes]
+        own["hold"], own["rides"] = problem.service[nodes] / s_per_m, pace.stop_m < RIDING_SHARE * own["radius"]
+        discs["centre"][count + 1 :: 2] = [trip.pad for trip in self._trips]
+        if site.legs.shaped.any():  # a disc has the detours of its sensor's node that is nearest to its centre
+            points = site.legs.points[site.point_of_node]
+            alike = (np.flatnonzero(problem.serves == problem.serves[node]) for node in nodes)
+            nearest = [some[np.abs(points[some] - at).argmin()] for some, at in zip(alike, own["centre"], strict=True)]
+            extra = _detours(site, np.array([*nearest, 0, problem.end]), measure) / pace.per_m[measure]
+            detours = np.minimum(extra, NO_LEG_M, dtype=np.float32)
+            discs["place"] = np.append(np.arange(count), count + (discs["centre"][count:] != 0))
+        search = _empty_search(discs, count, detours)
+        state = search.state[0]
+        state["wind"], state["stop"] = pace.wind, pace.stop_m
+        state["hold_energy"] = problem.hover_power * s_per_m / wh_per_m
+        return search
+
+    def _set_limits(self, day: Day, schedule: Schedule, pace: _Pace) -> None:
+        """A vehicle starts out busy with all else that comes before its last landing, such as other sites' sorties."""
+        site, routes, (s_per_m, wh_per_m) = self._site, self._search.routes, pace.per_m
+        vehicles, swap_s = [trip.vehicle for trip in self._trips], site.mission.vehicle.swap
+        pad_s, pad_wh = np.add(site.legs.takeoff, site.legs.landings.max(axis=1))
+        pad_m = (pad_s + swap_s) / s_per_m
+        self._search.state["launch"] = pad_m + pace.stop_m
+        for route, number, vehicle in zip(routes, self._numbers, vehicles, strict=True):
+            route["lead"] = vehicles.index(vehicle)
+            route["battery"] = (schedule.flown_on(day.problem, number).energy_budget - pad_wh) / wh_per_m + pad_m
+            routes[route["lead"]]["busy"] -= (schedule.landings[number] - schedule.launches[number] + swap_s) / s_per_m
+        for vehicle in set(vehicles):
+            landings = [at for at, owner in zip(schedule.landings, schedule.vehicles, strict=True) if owner == vehicle]
+            spare_s = (day.problem.available_until(vehicle) - landings[-1]) * vehicles.count(vehicle) / len(landings)
+            lead = routes[vehicles.index(vehicle)]
+            lead["busy"] += landings[-1] / s_per_m
+            lead["limit"] = min((landings[-1] + spare_s) / s_per_m, NO_LIMIT_M)
 
     def anneal(self, trials: float, seconds: float) -> Iterator[float]:
         """Cool in cycles, yielding the share that is spent after each batch. If `trials` is finite, they set the pace."""
@@ -150,6 +173,7 @@ class Touring:
         points = self._known.copy()
         for disc, point in (visit for route in routes for visit in route):
             points[disc] = point
+        points = np.where(np.isin(points, self._known), points, on_grid(points))
         for instead in (hovering.drawn_in(points, self._sensors), self._known):
             points = np.where(hovering.serves(points, self._sensors), points, instead)
         stops: list[Stop] = [(name, point) for (name, _), point in zip(self._stops, points.tolist(), strict=True)]
