@@ -148,8 +148,8 @@ class Hovering:
             np.abs(points - positions[:, None]) <= self._rim_m[sensors, None]
         )
         room = np.tile(1 - np.abs(LATTICE), (len(sensors), 1))
-        for point, own in zip(LATTICE, fits.T, strict=True):  # the edge lies somewhere before a point that fails
-            room[~own] = np.minimum(room[~own], np.abs(LATTICE - point) - 0.6 * LATTICE_STEP)
+        for point, own in zip(LATTICE, fits.T, strict=True):
+            room[~own] = np.minimum(room[~own], np.abs(LATTICE - point))
         radii = reach * room.max(axis=1).clip(0)
         return np.where(radii > 0, positions + reach * LATTICE[room.argmax(axis=1)], known), radii
 

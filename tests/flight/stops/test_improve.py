@@ -10,8 +10,9 @@ from flight.scenes import day, hills, line, mission, place, write_terrain, zone
 from scipy.optimize import minimize
 
 import uavplan
+from uavplan.flight.build_problem import day_with_stops
 from uavplan.flight.stops import improve, touring
-from uavplan.flight.stops.trips import schedule_of, trimmed, trips_of
+from uavplan.flight.stops.trips import schedule_of, stops_by_site, trimmed, trips_of, with_empty_trips
 
 RADIO = {"radio_range_m": 110, "service_s": 4}
 #: So slow that a stop costs under a metre.
@@ -147,3 +148,13 @@ def test_a_proposal_that_is_too_long_loses_its_poorest_visit():
 def test_a_mission_without_ranges_takes_no_extra_step(monkeypatch):
     monkeypatch.setattr(improve, "_Run", None)
     assert uavplan.plan(mission(scattered(5, 300)), iterations=2).reward == 5
+
+
+def test_the_kernel_opens_sorties_for_sensors_that_the_solver_left():
+    made = day(mission(scattered(30, 700), each=RADIO, vehicle={"sorties": "auto", "battery_wh": 25}))
+    start = uavplan.Schedule.of(made.problem, [[1]])
+    trips = with_empty_trips(made.problem, trips_of(made, start), 29)
+    search = touring.Touring(made, start, trips, {f"s{k}" for k in range(1, 30)}, seed=0)
+    list(search.anneal(5000, math.inf))
+    flown = schedule_of(measured := day_with_stops(made, stops_by_site(search.trips())), search.trips())
+    assert (flown.reward, flown.faults(measured.problem)) == (30, [])

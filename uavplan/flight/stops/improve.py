@@ -22,7 +22,7 @@ from uavplan.flight.hover import horizontal_reach
 from uavplan.flight.site import Day
 from uavplan.flight.stops.sliding import Sliding
 from uavplan.flight.stops.touring import Touring, compile_kernels
-from uavplan.flight.stops.trips import Trip, schedule_of, stops_by_site, trimmed, trips_of
+from uavplan.flight.stops.trips import Trip, schedule_of, stops_by_site, trimmed, trips_of, with_empty_trips
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.preference import CRITERIA
 from uavplan.progress import OnProgress, Progress
@@ -32,9 +32,9 @@ from uavplan.routing.schedule import Schedule
 
 #: The steps, with their shares of the effort. Where the time of a visit matters, only the solver can choose the order.
 STEPS = (("solve", 0.12), ("tour", 0.48), ("solve", 0.1), ("slide", 0.07), ("solve", 0.23))
-TIMED_STEPS = (("solve", 0.5), ("slide", 0.05), ("solve", 0.25), ("slide", 0.05), ("solve", 0.15))
+TIMED_STEPS = (("solve", 0.7), ("slide", 0.03), ("solve", 0.14), ("slide", 0.03), ("solve", 0.1))
+MOST_SLIDING = 0.15  # the share of the whole time after which sliding is cut short
 TRIALS_AN_ITERATION = 250  # of the kernel: about as long as an iteration of the solver
-LEAST_SHARE = 0.25  # of its time, which a step gets even if measuring has used that up
 COMPILING = Progress("Loading the solver (the first run with a radio range compiles more of it)")
 
 
@@ -114,14 +114,14 @@ class _Run:
         is_timed = problem.may_wait or np.isfinite([problem.closes, problem.half_life]).any()
         day, schedule = self._day, None
         for step, self._share in TIMED_STEPS if is_timed else STEPS:
-            left_s = (self._effort.seconds - self._spent_s) / (1 - self._done)
-            self._seconds = self._share * max(left_s, LEAST_SHARE * self._effort.seconds)
+            self._seconds = (self._effort.seconds - self._spent_s) * self._share / (1 - self._done)
             if step == "solve" or schedule is None:
                 schedule = self._solved(day, schedule)
             else:
                 day, schedule = self._proposed(step, day, schedule)
             self._done += self._share
-            if self.interrupted or schedule.stopped_by == "gap" or (self.found and not any(self._best()[1].routes)):
+            is_over = self.interrupted or schedule.stopped_by == "gap" or self._spent_s >= self._effort.seconds
+            if is_over or not any(schedule.routes):
                 return
 
     def _best(self) -> tuple[Day, Schedule]:
@@ -146,7 +146,8 @@ class _Run:
             loose = day.problem.replace(required=None, min_sensors=0)
             schedule = initial or self._solve(loose, **options)
         self.interrupted = schedule.stopped_by == "interrupt"
-        self._spent_s += min(time.perf_counter() - began, self._seconds)  # any more went on compiling
+        taken_s = time.perf_counter() - began
+        self._spent_s += taken_s if self._done else min(taken_s, self._seconds)  # the first may have had to compile
         return schedule
 
     def _proposed(self, step: str, day: Day, schedule: Schedule) -> tuple[Day, Schedule]:
@@ -176,11 +177,15 @@ class _Run:
         """Replace the trips of one site after another, each with a share of the effort for its visits."""
         problem, done = day.problem, 0.0
         wanted = {day.sensor_ids[k] for k in problem.sensors if problem.value[k] or problem.required[k]}
+
+        def unserved() -> set[str]:
+            return wanted - day.reasons.keys() - {name for trip in trips for name, _ in trip.stops}
+
         visits = Counter(trip.key for trip in trips for _ in trip.stops)
+        trips[:] = with_empty_trips(problem, trips, len(unserved()))
         for key, count in visits.items():
             share, began = count / visits.total(), time.perf_counter()
-            spare = wanted - day.reasons.keys() - {name for trip in trips for name, _ in trip.stops}
-            touring = Touring(day, schedule, key, spare, self._effort.seed)
+            touring = Touring(day, schedule, [trip for trip in trips if trip.key == key], unserved(), self._effort.seed)
             trials = (self._effort.iterations or math.inf) * self._share * share * TRIALS_AN_ITERATION
             try:
                 for part in touring.anneal(trials, share * self._seconds - (time.perf_counter() - began)):
@@ -196,7 +201,7 @@ class _Run:
             Sliding(day.sites[key], [trip for trip in trips if trip.key == key], self._effort.seed)
             for key in stops_by_site(trips)
         ]
-        ends = time.perf_counter() + 2 * self._seconds
+        ends = time.perf_counter() + MOST_SLIDING * self._effort.seconds
         for shares in zip(*(sliding.slide() for sliding in slidings), strict=True):
             for sliding in slidings:
                 _replace(trips, sliding.trips())

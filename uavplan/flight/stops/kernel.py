@@ -30,7 +30,8 @@ MOST_STRINGS, LONGEST_STRING = 3, 6
 CROSSWISE, BLINK = 0.3, 0.02  # the chances of a 2-opt move at a gap, and of passing over a place for an insertion
 MOST_GREED = 6.0  # a disc may go in at up to so many times its prize, since others may then come free
 SLIDING_PASSES = 3
-ADAPTATION, PENALTY_RANGE = 1.002, (1.0, 1000.0)  # the factor by which each trial changes the weights
+ADAPTATION, PENALTY_RANGE = 1.002, (1.0, 1e6)  # the factor by which each trial changes the weights
+ROOM = 0.9  # prizes gain weight while some route uses less than this share of its limits
 RIDE, JOIN, FOUND = range(3)  # the ways to serve a disc
 
 
@@ -200,6 +201,15 @@ def _totals(search: Search, routes: Any) -> tuple[float, float, float]:
         cost += route.busy * (1 + search.state[0].balance * route.busy)
         excess += max(0.0, route.busy - route.limit) + max(0.0, route.energy - route.battery)
     return prize, cost, excess
+
+
+@_kernel
+def _has_room(search: Search) -> bool:
+    for number in range(len(search.routes)):
+        route, lead = search.routes[number], search.routes[search.routes[number].lead]
+        if route.energy < ROOM * route.battery and lead.busy < ROOM * lead.limit:
+            return True
+    return False
 
 
 @_kernel
@@ -575,6 +585,7 @@ def anneal(search: Search, current: Tour, best: Tour, trials: int, temperature: 
             _copy(search, current)
         else:
             _copy(current, search)
-        factor = ADAPTATION if old_excess else 1 / ADAPTATION
+        factor = ADAPTATION if old_excess > SLACK_M else 1 / ADAPTATION
         state.penalty = min(max(state.penalty * factor, PENALTY_RANGE[0]), PENALTY_RANGE[1])
-        state.metres_per_prize = min(state.metres_per_prize / factor, state.most_metres_per_prize)
+        factor = ADAPTATION if _has_room(search) else 1 / factor
+        state.metres_per_prize = min(state.metres_per_prize * factor, state.most_metres_per_prize)

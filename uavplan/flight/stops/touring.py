@@ -14,7 +14,7 @@ from uavplan.flight.hover import on_grid
 from uavplan.flight.legs import row_blocks
 from uavplan.flight.site import Day, Site
 from uavplan.flight.stops import kernel
-from uavplan.flight.stops.trips import Key, Stop, Trip, trips_of
+from uavplan.flight.stops.trips import Stop, Trip
 from uavplan.flight.vehicle.aircraft import Aircraft
 from uavplan.geo.plane import Points, as_pairs, unit
 from uavplan.routing.schedule import Schedule
@@ -28,6 +28,9 @@ TRIALS_A_DISC, LEAST_TRIALS, HOT_TRIALS_A_DISC = 400, 1000, 30
 IDLE_CYCLES = 2  # the search has stalled after so many in a row without a better tour
 TRIALS_A_BATCH, TRIALS_A_SECOND = 100, 25_000  # the second is a rough figure, for planning
 BALANCE = 2.0  # see `kernel.py`; this is `balance` times the last landing, where that is to be soonest
+#: Where no visit need be left out, this share of each battery allows for the model's error: more, if legs are shaped.
+BATTERY_MARGIN, DETOUR_MARGIN = 0.002, 0.01
+TIGHT = 0.9  # time counts for more than energy in a schedule that takes this share of the deadline
 NO_LIMIT_M, NO_LEG_M = 1e15, 1e5
 HEADINGS = np.exp(2j * np.pi * np.arange(16) / 16)
 LONG_LEG_M = 2000.0  # long enough to reach the cruising speed
@@ -60,29 +63,29 @@ def _pace(aircraft: Aircraft, measure: int) -> _Pace:
 
 
 class Touring:
-    """The sorties of `schedule` from the site `key`, which may also take up the `spare` sensors.
+    """The `trips` of one site, which may also take up the `spare` sensors. They are those of `schedule`, or empty.
 
     Without any of those in reach, they must serve all that they do now.
     """
 
-    def __init__(self, day: Day, schedule: Schedule, key: Key, spare: set[str], seed: int) -> None:
-        self._site = site = (day.apart or day.sites)[key]
-        trips, nodes = trips_of(day, schedule), site.nodes()
-        self._numbers = [number for number, trip in enumerate(trips) if trip.key == key]
-        self._trips = [trips[number] for number in self._numbers]
+    def __init__(self, day: Day, schedule: Schedule, trips: list[Trip], spare: set[str], seed: int) -> None:
+        self._site = site = (day.apart or day.sites)[trips[0].key]
+        self._trips, nodes = trips, site.nodes()
         stops = [stop for trip in self._trips for stop in trip.stops]
         spares = {name: point for name, point in reversed(nodes) if name in spare and name not in site.reasons}
         self._stops = stops + list(spares.items())
         self._known = np.array([point for _, point in self._stops])
         self._sensors = np.array([site.hovering.numbers[name] for name, _ in self._stops])
 
-        is_short_of_time = max(schedule.landings) > 0.9 * day.problem.deadline or not spares and len(self._trips) == 1
+        is_short_of_time = max(schedule.landings) > TIGHT * day.problem.deadline or (not spares and len(trips) == 1)
         measure = 0 if is_short_of_time and site.mission.prefer != "least_energy" else 1
         pace = _pace(site.aircraft, measure)
         self._search = search = self._model(pace, measure, np.array([nodes[stop] for stop in self._stops]))
         self._set_limits(day, schedule, pace)
         discs, state = search.discs, search.state[0]
         discs["required"] |= not spares
+        if not spares or not all(trip.stops for trip in trips):
+            search.routes["battery"] *= 1 - (DETOUR_MARGIN if site.legs.shaped.any() else BATTERY_MARGIN)
         state["random"] = np.random.default_rng(seed).integers(2**63)
         self._weight = 1.0  # of a metre in the objective
         if not spares and site.mission.prefer == "soonest" and len(set(schedule.vehicles)) > 1:
@@ -127,19 +130,20 @@ class Touring:
         pad_s, pad_wh = np.add(site.legs.takeoff, site.legs.landings.max(axis=1))
         pad_m = (pad_s + swap_s) / s_per_m
         self._search.state["launch"] = pad_m + pace.stop_m
-        for route, number, vehicle in zip(routes, self._numbers, vehicles, strict=True):
-            route["lead"] = vehicles.index(vehicle)
-            route["battery"] = (schedule.flown_on(day.problem, number).energy_budget - pad_wh) / wh_per_m + pad_m
-            routes[route["lead"]]["busy"] -= (schedule.landings[number] - schedule.launches[number] + swap_s) / s_per_m
-        for vehicle in set(vehicles):
-            landings = [at for at, owner in zip(schedule.landings, schedule.vehicles, strict=True) if owner == vehicle]
-            spare_s = (day.problem.available_until(vehicle) - landings[-1]) * vehicles.count(vehicle) / len(landings)
-            lead = routes[vehicles.index(vehicle)]
-            lead["busy"] += landings[-1] / s_per_m
-            lead["limit"] = min((landings[-1] + spare_s) / s_per_m, NO_LIMIT_M)
+        base = self._trips[0].key[1]
+        for number, (route, vehicle) in enumerate(zip(routes, vehicles, strict=True)):
+            route["lead"], own = vehicles.index(vehicle), np.equal(schedule.vehicles, vehicle)
+            here, is_lead = np.equal(schedule.sites, base)[own], route["lead"] == number
+            battery_wh = day.problem.at(vehicle, base, is_lead and bool(here[0])).energy_budget
+            route["battery"] = (battery_wh - pad_wh) / wh_per_m + pad_m
+            if is_lead:
+                launches, landings = np.array([schedule.launches, schedule.landings])[:, own]
+                spare_s = (day.problem.available_until(vehicle) - landings[-1]) * here.mean()
+                route["busy"] = (landings[-1] - (landings - launches + swap_s)[here].sum()) / s_per_m
+                route["limit"] = min((landings[-1] + spare_s) / s_per_m, NO_LIMIT_M)
 
     def anneal(self, trials: float, seconds: float) -> Iterator[float]:
-        """Cool in cycles, yielding the share that is spent after each batch. If `trials` is finite, they set the pace."""
+        """Cool in cycles, and yield the share that is spent after each batch. Finite `trials` set the pace."""
         search, count, began, done, idle = self._search, len(self._stops), time.perf_counter(), 0, 0
         state, share = search.state[0], 0.0
         while share < 1 and idle < IDLE_CYCLES:

@@ -1,5 +1,7 @@
 """A schedule as sensors and points, which outlast the numbering of a day's nodes."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,6 +13,7 @@ from uavplan.routing.schedule import Schedule, exceeds
 
 Key = tuple[int, int]  # of a site: its kind of vehicle, and its base
 Stop = tuple[str, complex]  # a sensor's id, and the point on the site's plane from which it is served
+SPARE_ROOM = 2.0  # the sensors that are left take up to so many times the sorties of as many that are served
 MOST_DROPPED = 40  # visits, to make a proposal keep its limits
 
 
@@ -33,6 +36,17 @@ def trips_of(day: Day, schedule: Schedule) -> list[Trip]:
         ].tolist()
         trips.append(Trip(vehicle, key, [(day.sensor_ids[n], at) for n, at in zip(route, points, strict=True)], pad))
     return trips
+
+
+def with_empty_trips(problem: Problem, trips: Sequence[Trip], unserved: int) -> list[Trip]:
+    """`trips`, each with empty ones beside it while its vehicle has batteries: ample for `unserved` more visits."""
+    each = math.ceil(SPARE_ROOM * unserved / max(1, sum(len(trip.stops) for trip in trips)))
+    flown, longer = Counter(trip.vehicle for trip in trips), []
+    for trip in trips:
+        empty = [trip._replace(stops=[], pad=0j)] * min(each, problem.at(trip.vehicle).sorties - flown[trip.vehicle])
+        flown[trip.vehicle] += len(empty)
+        longer += [*empty, trip] if trip.pad else [trip, *empty]  # that to the landing site stays last
+    return longer
 
 
 def stops_by_site(trips: Sequence[Trip]) -> dict[Key, dict[str, list[complex]]]:
