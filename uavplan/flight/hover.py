@@ -22,7 +22,8 @@ MOST_POINTS_A_SENSOR, POINTS_AROUND_STOPS = 9, 5  # at first, and once stops hav
 #: Sensors get further hover points only while there are at most this many in all. Legs over terrain cost more.
 MOST_NODES, MOST_NODES_OVER_TERRAIN = 2200, 600
 #: The pool of points that sensors might share is thinned until it makes about this many (point, sensor) pairs.
-MOST_PAIRS = 2_000_000
+#: Over terrain it is thinned further, until their links are about so many spacings of the grid long in all.
+MOST_PAIRS, MOST_LINK_SPACINGS = 2_000_000, 5_000_000
 NEIGHBOURS = 3  # with which a sensor's range is tried for an overlap
 #: The points tried around a sensor, best first, on the unit disc of its range with the base in the direction +1.
 _RIM = np.exp(0.25j * np.pi * np.array([4, 2, 6, 1, 7, 3, 5]))
@@ -236,11 +237,14 @@ class Hovering:
         """
         pairs = as_pairs(self._positions)
         estimate = 16 * KDTree(as_pairs(pool[::16])).query_ball_point(pairs, self._reach_m, return_length=True).sum()
-        pool = pool[:: max(1, math.ceil(estimate / MOST_PAIRS))]
+        ground, most = self._airspace.ground, float(MOST_PAIRS)
+        if isinstance(ground, TerrainGrid):
+            most = min(most, MOST_LINK_SPACINGS * ground.spacing_m / self._reach_m.mean())
+        pool = pool[:: max(1, math.ceil(estimate / most))]
         nearby = KDTree(as_pairs(pool)).query_ball_point(pairs, self._reach_m)
         sensors = np.repeat(np.arange(len(pairs)), [len(points) for points in nearby])
         points = np.concatenate(nearby).astype(np.intp)
-        fits = self._hears(pool[points], self._airspace.ground.hover_height(pool)[points], sensors)
+        fits = self._hears(pool[points], ground.hover_height(pool)[points], sensors)
         return pool, csr_array((fits[fits], (points[fits], sensors[fits])), (len(pool), len(pairs)))
 
 

@@ -6,10 +6,11 @@ from itertools import combinations, permutations
 import numpy as np
 import pytest
 import shapely
-from flight.scenes import day, hills, line, mission, place, write_terrain, zone
+from flight.scenes import day, hills, line, mission, place, planned, write_terrain, zone
 from scipy.optimize import minimize
 
 import uavplan
+from uavplan.flight.airspace.ground import TerrainGrid
 from uavplan.flight.build_problem import day_with_stops
 from uavplan.flight.stops import improve, touring
 from uavplan.flight.stops.trips import schedule_of, stops_by_site, trimmed, trips_of, with_empty_trips
@@ -158,3 +159,10 @@ def test_the_kernel_opens_sorties_for_sensors_that_the_solver_left():
     list(search.anneal(5000, math.inf))
     flown = schedule_of(measured := day_with_stops(made, stops_by_site(search.trips())), search.trips())
     assert (flown.reward, flown.faults(measured.problem)) == (30, [])
+
+
+def test_a_stop_behind_the_ground_fails_the_final_check(tmp_path, monkeypatch):
+    terrain = write_terrain(tmp_path / "bank.tif", lambda east, _: 500 + 50 * (np.abs(east - 450) < 20), half_cells=45)
+    monkeypatch.setattr(TerrainGrid, "links", lambda self, sensors, *_: np.ones(sensors.shape, bool))
+    with pytest.raises(RuntimeError, match="behind the ground from sensor s0"):
+        planned(mission([(500, 0)], each={"radio_range_m": 300}, terrain=terrain))

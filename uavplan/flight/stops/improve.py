@@ -72,7 +72,7 @@ def plan_with_free_stops(
         return build_plan(day, schedule), schedule
     # Keeping vehicles apart can cost reward and time, so those schedules are compared as they would be flown.
     found = sorted(((own, run.reported(own.problem, one)) for own, one in run.found), key=lambda pair: _rank(*pair))
-    plans, refusals = [], []
+    plans, refusals = list[tuple[FlightPlan, Schedule]](), []
     for own, schedule in found if len(set(found[0][1].vehicles)) > 1 else found[:1]:
         if any(schedule.routes) and not (plans and _rank(own, plans[0][0]) <= _rank(own, schedule)):
             try:

@@ -12,6 +12,7 @@ Everything is in metres of flight. With T_v the busy time of vehicle v, and E_r 
 
     sum_v T_v (1 + balance T_v) + penalty (sum_v (T_v - limit_v)+ + sum_r (E_r - battery_r)+) - metres_per_prize prize
 
+The two weights adapt, so that about half of the trials keep the limits. Only those can become the best tour.
 The kernels are in one file because numba's cache misses an edit to a callee in another.
 """
 
@@ -80,15 +81,18 @@ class Search(NamedTuple):
     state: Any
 
 
+def _compiled(function: Function, **options: Any) -> Function:
+    """Without reference counting, which would cost more than the work. A kernel then cannot allocate."""
+    options |= {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, njit(**options)(function))
+
+
 def _kernel(function: Function) -> Function:
-    """Without reference counting, which would cost more than the work. Only other kernels can call it."""
-    return cast(
-        Function, njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
-    )
+    return _compiled(function, no_cpython_wrapper=True)
 
 
 def _entry(function: Function) -> Function:
-    return cast(Function, njit(_nrt=False, error_model="numpy", cache=True, nogil=True)(function))
+    return _compiled(function, cache=True, nogil=True)
 
 
 # Geometry

@@ -54,7 +54,7 @@ class _Pace(NamedTuple):
 
 def _pace(aircraft: Aircraft, measure: int) -> _Pace:
     """Stops and wind are counted by `measure`: 0 for seconds, and 1 for Wh."""
-    runs = LONG_LEG_M * np.outer([1, 2], HEADINGS)
+    runs = np.array([LONG_LEG_M * HEADINGS, 2 * LONG_LEG_M * HEADINGS])
     near, far = np.swapaxes(aircraft.stop(aircraft.fly_level(np.zeros(1, complex), runs)), 0, 1)
     by_heading = (far - near) / LONG_LEG_M
     per_m = by_heading.mean(axis=1)
