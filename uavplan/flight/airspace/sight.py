@@ -12,7 +12,7 @@ from uavplan.model.terrain import Heights, smooth_height
 EYE_M = 2.0  # above the launch point
 ANTENNA_M = 2.0  # above the ground at a sensor
 MOST_RAYS, RAYS_PER_BATCH = 4096, 256
-SAMPLES_A_CELL, SAMPLES_PER_BATCH = 4, 200_000  # along radio links
+LEAST_SAMPLES, SAMPLES_A_CELL, SAMPLES_PER_BATCH = 16, 4, 200_000  # along radio links
 
 
 def sight_heights(ground: Heights, eye: complex) -> Heights:
@@ -39,9 +39,10 @@ def sight_heights(ground: Heights, eye: complex) -> Heights:
 def hidden_m(ground: Heights, sensors: Points, points: Points, elevations_m: Floats) -> Floats:
     """How far the ground rises above the line from each sensor's antenna to its point: NaN if any of it is unknown.
 
-    Places are column + row * 1j. A crest between two samples is allowed for by half of their second difference.
+    Places are column + row * 1j. A crest between two samples is allowed for by their second difference.
     """
-    counts = 2 ** np.ceil(np.log2(np.nan_to_num(np.abs(points - sensors), posinf=0) * SAMPLES_A_CELL + 4)).astype(int)
+    wanted = LEAST_SAMPLES + SAMPLES_A_CELL * np.nan_to_num(np.abs(points - sensors), posinf=0)
+    counts = 2 ** np.ceil(np.log2(wanted)).astype(int)  # so that many lines are alike
     hidden = np.empty(len(points))
     for count in np.unique(counts):
         alike, shares = np.flatnonzero(counts == count), np.linspace(0, 1, count)[:, None]
@@ -49,5 +50,5 @@ def hidden_m(ground: Heights, sensors: Points, points: Points, elevations_m: Flo
             at = sensors[lines] + shares * (points - sensors)[lines]
             under = smooth_height(ground, at.imag, at.real).astype(float)
             above = under - (1 - shares) * (under[0] + ANTENNA_M) - shares * elevations_m[lines]
-            hidden[lines] = (above[1:-1] - np.diff(under, 2, axis=0).clip(max=0) / 2).max(axis=0)
+            hidden[lines] = (above[1:-1] + np.abs(np.diff(under, 2, axis=0))).max(axis=0)
     return hidden
