@@ -14,6 +14,7 @@ from uavplan.flight.build_problem import with_room_in_windows
 from uavplan.flight.explain.refusals import why_nothing_fits
 from uavplan.flight.explain.slips import slips
 from uavplan.flight.site import Day
+from uavplan.flight.stops.improve import Effort, has_ranges, plan_with_free_stops
 from uavplan.flight.verify import verify
 from uavplan.flight.verify_stored import verify_stored
 from uavplan.inputs.mission.file import load_mission
@@ -27,6 +28,7 @@ from uavplan.outputs import export as exporting
 from uavplan.outputs.folder import read_restored_plan
 from uavplan.plugins import Solver
 from uavplan.progress import OnProgress, silent
+from uavplan.routing.budget import Budget
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
 from uavplan.routing.solve import solve
@@ -112,10 +114,14 @@ def _with_room_if_possible(day: Day, solver: str | Solver, options: SolveOptions
 
 
 def _plan_day(day: Day, solver: str | Solver, options: SolveOptions) -> FlightPlan:
-    schedule = solve(day.problem, solver, **vars(options))
-    if not any(schedule.routes):
+    if solver in ("lagrangian", "search") and has_ranges(day):
+        effort = Effort(Budget(day.problem, options).seconds, options.iterations, options.seed, options.progress)
+        planned, schedule = plan_with_free_stops(day, partial(solve, solver=solver, **vars(options)), effort)
+    else:
+        schedule = solve(day.problem, solver, **vars(options))
+        planned = build_plan(day, schedule) if any(schedule.routes) else None
+    if planned is None:
         raise InfeasibleError(why_nothing_fits(day.mission, day.reasons), proven=schedule.optimal)
-    planned = build_plan(day, schedule)
     if schedule.stopped_by == "interrupt":
         return planned.model_copy(update={"notes": (*planned.notes, _INTERRUPTED)})
     return planned

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from uavplan.arrays import Floats
-from uavplan.flight.airspace.sight import EYE_M
+from uavplan.flight.airspace.sight import ANTENNA_M, EYE_M
 from uavplan.flight.room import STRAY_M, usable_range_m
 from uavplan.flight.safety import SLACK_M, SLACK_S, SafetyChecker, sampled, stops_of
 from uavplan.geo.plane import Points, as_pairs
@@ -24,6 +24,7 @@ from uavplan.wording import shortened
 
 #: A sight line is tried at so many points. The planner's grid may round a crest off by so much.
 SIGHT_SAMPLES, SLACK_SIGHT_M = 200, 8.0
+SLACK_LINK_M = 0.5  # by which the ground may rise into a radio link between the planner's samples of it
 
 
 def verify(plan: FlightPlan, terrain: Terrain | None = None) -> None:
@@ -115,6 +116,11 @@ class _Checker(SafetyChecker):
                 away_m -= usable_range_m(sensor, self._mission.flight.height_m)
             if not away_m <= SLACK_M:
                 yield f"hovers {away_m:.1f} m too far from sensor {sensor.id}"
+            if self._terrain and sensor.radio_range_m is not None and not visit.moving:
+                shares = np.linspace(0, 1, SIGHT_SAMPLES)
+                under = self._ground(position + shares * (points[visit.point] - position))
+                if (under - (1 - shares) * (ground + ANTENNA_M) - shares * heights[visit.point] > SLACK_LINK_M).any():
+                    yield f"hovers behind the ground from sensor {sensor.id}"
             closes_s = math.inf if sensor.closes_s is None else sensor.closes_s
             if not max(visit.arrive_s, sensor.opens_s) - SLACK_S <= visit.start_s <= closes_s + SLACK_S:
                 yield f"misses the window of sensor {sensor.id}"
