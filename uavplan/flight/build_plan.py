@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from uavplan.flight.explain import notes
 from uavplan.flight.explain.elevations import low_flight_notes
 from uavplan.flight.explain.fleet_notes import crowded_out, fleet_notes
-from uavplan.flight.explain.skip_reasons import skip_reasons
+from uavplan.flight.explain.skip_reasons import Limit, skip_reasons
 from uavplan.flight.explain.way_home_notes import way_home_notes
 from uavplan.flight.explain.zone_notes import zone_notes
 from uavplan.flight.fleet.placing import kept_apart
 from uavplan.flight.launches import waiting_on_the_ground
+from uavplan.flight.moving.notes import moving_notes
 from uavplan.flight.relief import relief_of
 from uavplan.flight.site import Day
 from uavplan.flight.sorties import fly_sorties
@@ -23,15 +24,27 @@ from uavplan.routing.schedule import Schedule
 
 def build_plan(day: Day, solved: Schedule) -> FlightPlan:
     """The flight plan for a schedule of `day.problem`. Raises `InfeasibleError` if vehicles cannot be kept apart."""
-    mission = day.mission
     schedule, lifts_m = _arranged(day, solved)
-    homes = ways_home(day, fly_sorties(day, schedule, lifts_m))
-    by_number = {number: sortie for home in homes for number, sortie in zip(home.numbers, home.sorties, strict=True)}
-    sorties = tuple(by_number[number] for number in sorted(by_number))
     reasons, limited_by = skip_reasons(day.problem, schedule, day.sensor_ids, day.reasons)
     if _shares_the_air(day, solved):
         reasons = crowded_out(reasons, {day.sensor_ids[node] for route in solved.routes for node in route})
-    reasons |= day.reasons | dict.fromkeys(mission.collected, "already collected")
+    schedule = dataclasses.replace(schedule, least_sorties=least_sorties(solved, schedule))
+    return finished(day, schedule, fly_sorties(day, schedule, lifts_m), lifts_m, reasons, limited_by)
+
+
+def finished(
+    day: Day,
+    schedule: Schedule,
+    flown: Sequence[Sortie],
+    lifts_m: list[float],
+    reasons: dict[str, str],
+    limited_by: tuple[Limit, ...],
+) -> FlightPlan:
+    """The plan of the sorties `flown`. `reasons` and `limited_by` say why it lacks the other sensors in reach."""
+    mission, homes = day.mission, ways_home(day, flown)
+    by_number = {number: sortie for home in homes for number, sortie in zip(home.numbers, home.sorties, strict=True)}
+    sorties = tuple(by_number[number] for number in sorted(by_number))
+    reasons = reasons | day.reasons | dict.fromkeys(mission.collected, "already collected")
     visited = {visit.sensor for sortie in sorties for visit in sortie.visits}
     unreachable = day.reasons.keys() - visited - mission.collected.keys() - set(mission.layout.skip)
     return FlightPlan(
@@ -45,7 +58,7 @@ def build_plan(day: Day, solved: Schedule) -> FlightPlan:
         bound_note=schedule.bound_note,
         restricted_bound=schedule.restricted_bound,
         graph=schedule.graph,
-        least_sorties=_least_sorties(solved, schedule),
+        least_sorties=schedule.least_sorties,
         limited_by=(*limited_by, "reach") if unreachable else limited_by,
         avoided=tuple(sorted({index for home in homes for index in home.site.avoided})),
         base_elevation_m=homes[0].site.elevation_m,
@@ -60,6 +73,7 @@ def _notes(day: Day, homes: list[WayHome], sorties: Sequence[Sortie], lifts_m: l
         yield from low_flight_notes(home.site.mission, home.sorties)
     yield from day.notes
     yield from fleet_notes(day.mission, sorties, lifts_m)
+    yield from moving_notes(day.mission, sorties)
     yield from notes.timing(day.mission, sorties)
     for home in homes:
         site = home.site
@@ -69,7 +83,7 @@ def _notes(day: Day, homes: list[WayHome], sorties: Sequence[Sortie], lifts_m: l
         yield from zone_notes(site.mission, site.airspace, home.sorties, site.plane)
 
 
-def _least_sorties(solved: Schedule, flown: Schedule) -> int | None:
+def least_sorties(solved: Schedule, flown: Schedule) -> int | None:
     """The solver's bound holds for its own reward, and for any higher one."""
     if solved.least_sorties is not None and not Certificate(solved.reward, flown.reward).refuted:
         return solved.least_sorties

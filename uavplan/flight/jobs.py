@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uavplan.arrays import Floats
+from uavplan.flight.room import downloads_in_flight
 from uavplan.flight.vehicle.aircraft import Aircraft
 from uavplan.geo.extent import distance_m
 from uavplan.limits import MAX_DURATION_S, MAX_SORTIES
@@ -61,7 +62,8 @@ def why_not_alone(mission: Mission, aircraft: Aircraft, jobs: list[Job], out: Fl
         return ""
 
     visits = np.reshape([(job.service, job.opens, job.closes) for job in jobs], (-1, 3)).T
-    tried = Position(0, 0, 0.0, usable_wh, deadline_s).insert(out, back, list(visits), aircraft.hover_w / 3600)
+    watts = aircraft.least_w if downloads_in_flight(mission) else aircraft.hover_w
+    tried = Position(0, 0, 0.0, usable_wh, deadline_s).insert(out, back, list(visits), watts / 3600)
     return [reason(job, Insertion(*alone)) for job, alone in zip(jobs, tried.T.tolist(), strict=True)]
 
 

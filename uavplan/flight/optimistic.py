@@ -11,6 +11,7 @@ from uavplan.flight.airspace.roadmap import Roadmap
 from uavplan.flight.hover import horizontal_reach
 from uavplan.flight.jobs import Job
 from uavplan.flight.legs import row_blocks
+from uavplan.flight.room import downloads_in_flight
 from uavplan.flight.site import Site
 from uavplan.flight.vehicle import aircraft_for
 from uavplan.geo.extent import EARTH_RADIUS_M
@@ -34,10 +35,13 @@ def optimistic_problem(site: Site, pads: Points, sensors: list[Sensor]) -> Probl
 
     The relaxed flight may have to wait out the time that a quicker leg saves, and that must cost no more than the true
     leg did. So if waiting can pay, all time is charged the least power, and downloads the rest of the hover power.
+    Where they may run in flight, a leg is the flight from the end of one to the start of the next, and they too are
+    charged the least power.
     """
     problem, aircraft = site.problem.replace(available_from=0, return_margin=0), site.aircraft
     reach = np.append(np.zeros(len(pads)), horizontal_reach(sensors, site.mission))
-    if not reach.any() and not site.legs.shaped.any() and aircraft.straight_is_cheapest:
+    may_pass = downloads_in_flight(site.mission)
+    if not may_pass and not reach.any() and not site.legs.shaped.any() and aircraft.straight_is_cheapest:
         return problem if problem.vehicles > 1 else None
     positions, size = np.append(pads, site.plane.locate(sensors)), len(reach)
     least_wh_per_s = aircraft.least_w / 3600
@@ -52,6 +56,8 @@ def optimistic_problem(site: Site, pads: Points, sensors: list[Sensor]) -> Probl
         cost = aircraft.lower_bound(starts, positions - starts, slack, None if paths is None else paths[rows], rises)
         time[rows], energy[rows] = cost.time_s, cost.time_s * least_wh_per_s if problem.may_wait else cost.energy_wh
     site.legs.add_takeoff_and_landing(time, energy)
+    if may_pass:
+        return problem.on_legs(time, energy, hover_power=least_wh_per_s, hold_step=0)
     assert problem.travel_energy is not None
     points = site.point_of_node[:size]
     for row in np.flatnonzero(reach == 0):
@@ -91,6 +97,7 @@ def straight_legs(
     time[0] += aircraft.takeoff(height_m)[0]
     time[:, :pads] += aircraft.landing(height_m)[0]
     services = np.append(np.zeros(pads), [job.service for job in jobs])
+    services *= not downloads_in_flight(mission.at(mission.base, vehicle))
     return (
         time,
         (time * aircraft.least_w + services * (aircraft.hover_w - aircraft.least_w)) / 3600,

@@ -3,12 +3,25 @@
 import numpy as np
 
 from uavplan.arrays import Floats
+from uavplan.model.mission import Mission
 from uavplan.model.sensor import Sensor
 
 STRAY_M = 3.0  # kept beyond `zone_margin_m`: the most that ArduPilot and PX4 left their line in simulation
 RADIO_ROOM_M = 2.0  # kept inside a radio range
 DRIFT = 0.02  # the share of the time since launch by which a download may be early or late
 LEAST_WINDOW_S = 1.0  # holds are whole seconds, so no less of a window can be aimed at
+PASSING_SLIP_S = 2.0  # a download in flight is in range for so long before its start, and after its end
+
+
+def downloads_in_flight(mission: Mission) -> bool:
+    """Whether a mission's first kind of vehicle may. It is not known how a DJI aircraft changes its speed."""
+    asked = mission.layout.on_the_move and mission.vehicle.flown_by != "dji"
+    return asked and any(sensor.radio_range_m for sensor in mission.sensors)
+
+
+def passing_range_m(sensor: Sensor) -> float:
+    """The slant range within which a download in flight is planned: 0 if it has no radio."""
+    return max(0.0, (sensor.radio_range_m or 0.0) - STRAY_M)
 
 
 def usable_range_m(sensor: Sensor, height_m: float) -> float:

@@ -13,20 +13,23 @@ import shapely
 
 from uavplan.arrays import Floats
 from uavplan.flight.airspace.zones import PlacedZone, restricting_zones
+from uavplan.flight.moving.links import distances_along, moments
 from uavplan.flight.separation import separation_faults
 from uavplan.flight.vehicle import aircraft_for
-from uavplan.flight.vehicle.aircraft import Aircraft, Polylines
+from uavplan.flight.vehicle.aircraft import Aircraft, Paced, Polylines
 from uavplan.geo.globe import GEOD
 from uavplan.geo.plane import Plane, Points, as_pairs
 from uavplan.limits import MAX_DURATION_S
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.mission import Crew, Position
+from uavplan.model.sensor import Sensor
 from uavplan.model.sortie import Sortie
 from uavplan.model.terrain import LAND_HEIGHTS_M
 
 SAMPLE_STEP_M, MOST_SAMPLES = 3.0, 500_000
 #: The errors that rounding the waypoints and sampling the path can cause.
 SLACK_S, SLACK_M, SLACK_HEIGHT_M = 0.05, 0.05, 2.0
+LINK_MOMENTS = 16  # at which a download in flight is tried, besides those of the track
 
 
 class SafetyChecker(ABC):
@@ -53,6 +56,8 @@ class SafetyChecker(ABC):
             if (stops := stops_of(sortie)) != sorted(stops):
                 yield f"sortie {number} has visits that do not follow its path"
                 continue
+            if any(after.start_s < before.leave_s - SLACK_S for before, after in pairwise(sortie.visits)):
+                yield f"sortie {number} has two downloads at once"
             vehicle = fleet[sortie.vehicle - 1]
             if (key := (vehicle, sortie.base, sortie.base_elevation_m, sortie.avoided)) not in checkers:
                 checkers[key] = self._seen_from(sortie)
@@ -143,11 +148,35 @@ class SafetyChecker(ABC):
         if placed.index in self._plan.avoided or not (under | over).all():
             yield f"comes within the margin of the zone {zone.name}"
 
+    def _paced(self, sortie: Sortie) -> Paced:
+        return Paced(*self._path(sortie), np.array(sortie.speeds_mps), np.array(sortie.holds(), float))
+
+    def _passing_again(self, sortie: Sortie) -> tuple[Floats, Points, Floats]:
+        """The times, places and heights at which today's model flies a sortie that has `waits`."""
+        line = self._paced(sortie)
+        (along, times_s, _), waypoints_m = moments(self._aircraft, line), distances_along(line.points)
+        times_s += sortie.launch_s + self._aircraft.takeoff(line.heights_m[0])[0]
+        return times_s, np.interp(along, waypoints_m, line.points), np.interp(along, waypoints_m, line.heights_m)
+
+    def _links(
+        self, sortie: Sortie, times_s: Floats, points: Points, heights: Floats, slip_s: float
+    ) -> Iterator[tuple[Sensor, complex, Points, Floats]]:
+        """For each download in flight: its sensor, where that is, and the track from `slip_s` before it to after it."""
+        sensors = {sensor.id: sensor for sensor in self._mission.sensors}
+        for visit in (visit for visit in sortie.visits if visit.moving):
+            at = np.linspace(visit.start_s - slip_s, visit.leave_s + slip_s, LINK_MOMENTS)
+            at, sensor = np.append(at, times_s[(at[0] < times_s) & (times_s < at[-1])]), sensors[visit.sensor]
+            place = complex(self._plane.locate([sensor])[0])
+            yield sensor, place, np.interp(at, times_s, points), np.interp(at, times_s, heights)
+
     def _fly_again(self, sortie: Sortie, landing_height_m: float) -> Floats:
         """The seconds and Wh, by today's model, of the take-off, of each leg from stop to stop, and of the landing."""
         aircraft, (points, heights) = self._aircraft, self._path(sortie)
         costs = [aircraft.takeoff(heights[0])]
-        for first, last in pairwise(stops_of(sortie)):
+        if sortie.waits is not None:  # one leg, without its holds
+            (_, times_s, energies_wh), held_s = moments(aircraft, self._paced(sortie)), sum(sortie.holds())
+            costs.append((times_s[-1] - held_s, energies_wh[-1] - held_s * aircraft.hover_w / 3600))
+        for first, last in pairwise(stops_of(sortie) if sortie.waits is None else ()):
             leg = [*range(first, last + 1)] if last > first else [first, first]
             flown = aircraft.fly(Polylines(points[leg], heights[leg], np.array([0])))
             (time_s,), (energy_wh,) = aircraft.stop(flown.motion)

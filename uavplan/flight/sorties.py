@@ -22,7 +22,7 @@ GROUND_STEP_M, MOST_GROUND_MOMENTS = 40.0, 400
 LEAST_WRITTEN_HEIGHT_M = 0.02
 
 
-class _Log:
+class Log:
     """A sortie as far as it has been flown. A state is (time, east, north, height, energy)."""
 
     def __init__(self, aircraft: Aircraft, launch_s: float, height_m: float) -> None:
@@ -58,11 +58,11 @@ def leg_states(aircraft: Aircraft, points: Points, heights: Floats) -> Floats:
 
 def fly_sorties(day: Day, schedule: Schedule, lifts_m: Sequence[float]) -> tuple[Sortie, ...]:
     """The sorties of `schedule`, each raised by its lift, in launch order and on the mission's clock."""
-    earned, elapsed, sorties = _earnings(day, schedule), day.mission.elapsed, []
+    earned, elapsed, sorties = earnings(day, schedule), day.mission.elapsed, []
     for number, (route, lift_m) in enumerate(zip(schedule.routes, lifts_m, strict=True)):
         vehicle, base = schedule.vehicles[number], schedule.sites[number]
         site = day.site(vehicle, base)
-        log = _Log(site.aircraft, elapsed + schedule.launches[number], site.legs.waypoints(0, 0)[1][0] + lift_m)
+        log = Log(site.aircraft, elapsed + schedule.launches[number], site.legs.waypoints(0, 0)[1][0] + lift_m)
         here, visits = 0, list[Visit]()
         times = elapsed + np.array([schedule.arrivals[number], schedule.starts[number], schedule.departures[number]])
         for k, (node, (arrive_s, start_s, leave_s)) in enumerate(zip(route, times.T, strict=True)):
@@ -78,20 +78,11 @@ def fly_sorties(day: Day, schedule: Schedule, lifts_m: Sequence[float]) -> tuple
         points, heights = site.legs.waypoints(here, pad)
         log.fly(points, heights + lift_m)
         log.stay_until(elapsed + schedule.landings[number], site.legs.pad_grounds_m[pad])
-        charge = 1.0 if vehicle in schedule.vehicles[:number] else day.allowances[vehicle].charge
-        own: dict[str, object] = {
-            "vehicle": vehicle + 1,
-            "base": base + 1,
-            "charge": charge,
-            "energy_wh": schedule.energies[number],
-        }
-        if day.mission.more_bases or day.mission.more_vehicles:
-            own |= {"base_elevation_m": site.elevation_m, "avoided": site.avoided}
-        sorties.append(_sortie(site, log, visits, **own))
+        sorties.append(written(day, schedule, number, log, visits))
     return tuple(sorties)
 
 
-def _earnings(day: Day, schedule: Schedule) -> dict[tuple[int, int], float]:
+def earnings(day: Day, schedule: Schedule) -> dict[tuple[int, int], float]:
     """What each visit, by sortie and place in it, adds to the earlier visits to its sensor."""
     mission, by_sensor = day.mission, defaultdict(list)
     for number, (route, starts) in enumerate(zip(schedule.routes, schedule.starts, strict=True)):
@@ -106,12 +97,21 @@ def _earnings(day: Day, schedule: Schedule) -> dict[tuple[int, int], float]:
     return earned
 
 
-def _sortie(site: Site, log: _Log, visits: list[Visit], **own: Any) -> Sortie:
+def written(day: Day, schedule: Schedule, number: int, log: Log, visits: list[Visit], **own: Any) -> Sortie:
+    """The sortie `number` of `schedule`, as `log` has flown it, with any fields of its `own`."""
+    vehicle, base = schedule.vehicles[number], schedule.sites[number]
+    site = day.site(vehicle, base)
+    if day.mission.more_bases or day.mission.more_vehicles:
+        own |= {"base_elevation_m": site.elevation_m, "avoided": site.avoided}
     points, heights = map(np.array, zip(*log.path, strict=True))
     lon, lat = site.plane.lon_lat(points)
     heights[np.abs(heights) < LEAST_WRITTEN_HEIGHT_M] = LEAST_WRITTEN_HEIGHT_M
     return Sortie(
         **own,
+        vehicle=vehicle + 1,
+        base=base + 1,
+        charge=1.0 if vehicle in schedule.vehicles[:number] else day.allowances[vehicle].charge,
+        energy_wh=schedule.energies[number],
         launch_s=log.states[0][0],
         land_s=log.states[-1][0],
         distance_m=np.abs(np.diff(points)).sum(),

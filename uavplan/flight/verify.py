@@ -13,7 +13,8 @@ import shapely
 
 from uavplan.arrays import Floats
 from uavplan.flight.airspace.sight import EYE_M
-from uavplan.flight.room import STRAY_M, usable_range_m
+from uavplan.flight.moving.links import blocked_m
+from uavplan.flight.room import DRIFT, PASSING_SLIP_S, STRAY_M, passing_range_m, usable_range_m
 from uavplan.flight.safety import SLACK_M, SLACK_S, SafetyChecker, sampled, stops_of
 from uavplan.geo.plane import Points, as_pairs
 from uavplan.model.flightplan import FlightPlan
@@ -24,6 +25,7 @@ from uavplan.wording import shortened
 
 #: A sight line is tried at so many points. The planner's grid may round a crest off by so much.
 SIGHT_SAMPLES, SLACK_SIGHT_M = 200, 8.0
+SLACK_PASSING_M = 0.3  # how far rounding the waypoints can move a vehicle along its line
 
 
 def verify(plan: FlightPlan, terrain: Terrain | None = None) -> None:
@@ -73,6 +75,8 @@ class _Checker(SafetyChecker):
             return
         yield from self._heights(above)
         yield from self._times_and_energy(sortie, above[-1])
+        if sortie.waits is not None:
+            yield from self._on_the_move(sortie)
         yield from self._airspace(points, samples, sample_heights, above)
         if self._mission.flight.straight_return:
             yield from self._straight_returns(samples)
@@ -113,7 +117,7 @@ class _Checker(SafetyChecker):
             if sensor.radio_range_m is not None:
                 away_m = math.hypot(away_m, heights[visit.point] - ground)
                 away_m -= usable_range_m(sensor, self._mission.flight.height_m)
-            if not away_m <= SLACK_M:
+            if not (away_m <= SLACK_M or (visit.moving and sortie.waits is not None)):
                 yield f"hovers {away_m:.1f} m too far from sensor {sensor.id}"
             closes_s = math.inf if sensor.closes_s is None else sensor.closes_s
             if not max(visit.arrive_s, sensor.opens_s) - SLACK_S <= visit.start_s <= closes_s + SLACK_S:
@@ -123,16 +127,39 @@ class _Checker(SafetyChecker):
             if abs(stay_s - max(1, round(stay_s))) > SLACK_S:
                 yield f"holds at sensor {sensor.id} for {stay_s:.2f} s, which an autopilot cannot"
 
+    def _on_the_move(self, sortie: Sortie) -> Iterator[str]:
+        """Fly the written speeds and holds again, and try every download with the room that `room.py` promises."""
+        line, (times_s, points, heights) = self._paced(sortie), self._passing_again(sortie)
+        lengths_m, speeds = np.abs(np.diff(line.points))[1:] + SLACK_M, line.speeds_mps
+        room_m = self._aircraft.room_m(speeds[:-1], speeds[1:], np.diff(line.heights_m)[1:] / lengths_m)
+        if ((np.diff(speeds) != 0) & (line.holds_s[1:-1] == 0) & (lengths_m < room_m)).any():
+            yield "changes its speed on a segment that is too short for that"
+        for before, after in pairwise(sortie.visits):
+            if before.moving and after.start_s < before.leave_s + DRIFT * (before.leave_s - before.start_s) - SLACK_S:
+                yield f"leaves no room after the download from sensor {before.sensor}"
+        for visit in (visit for visit in sortie.visits if not visit.moving):
+            places = np.interp([visit.start_s + SLACK_S, visit.leave_s - SLACK_S], times_s, points)
+            if np.abs(places - line.points[visit.point]).max() > SLACK_PASSING_M:
+                yield f"is not at its stop for sensor {visit.sensor}"
+        for sensor, place, at, up in self._links(sortie, times_s, points, heights, PASSING_SLIP_S):
+            away_m = np.hypot(np.abs(at - place), up - self._ground(np.array([place]))).max()
+            if not away_m <= passing_range_m(sensor) + SLACK_PASSING_M:
+                yield f"passes {away_m - passing_range_m(sensor):.1f} m too far from sensor {sensor.id}"
+            if self._terrain and not blocked_m(self._ground, np.array([place]), at, up).max() <= SLACK_SIGHT_M:
+                yield f"passes behind the ground from sensor {sensor.id}"
+
     def _times_and_energy(self, sortie: Sortie, landing_height_m: float) -> Iterator[str]:
         """Fly the written waypoints again. They are rounded, so times may differ by 0.5 % and energy by 0.2 %."""
         (up_s, *legs_s, down_s), energies_wh = self._fly_again(sortie, landing_height_m)
         leaves = [sortie.launch_s + up_s, *(visit.leave_s for visit in sortie.visits)]
         arrivals = [*(visit.arrive_s for visit in sortie.visits), sortie.land_s - down_s]
-        legs = zip(pairwise(stops_of(sortie)), legs_s, leaves, arrivals, strict=True)
+        stops, held_s = stops_of(sortie), sum(sortie.holds())
+        if sortie.waits is not None:
+            stops, leaves, arrivals = [0, stops[-1]], leaves[:1], [arrivals[-1] - held_s]
+        legs = zip(pairwise(stops), legs_s, leaves, arrivals, strict=True)
         for (first, last), time_s, leave_s, arrive_s in legs:
             if not math.isclose(time_s, arrive_s - leave_s, rel_tol=0.005, abs_tol=0.3):
                 yield f"allows {arrive_s - leave_s:.1f} s from point {first} to {last}, which takes {time_s:.1f} s"
-        held_s = sum(visit.leave_s - visit.arrive_s for visit in sortie.visits)
         energy_wh = energies_wh.sum() + held_s * self._aircraft.hover_w / 3600
         if not math.isclose(energy_wh, sortie.energy_wh, rel_tol=0.002):
             yield f"uses {energy_wh:.1f} Wh, not {sortie.energy_wh:.1f} Wh"

@@ -10,7 +10,8 @@ import numpy as np
 
 from uavplan.arrays import Flags, Floats
 from uavplan.errors import InfeasibleError, InputError
-from uavplan.flight.safety import SLACK_HEIGHT_M, SLACK_M, SLACK_S, SafetyChecker, sampled, stops_of
+from uavplan.flight.room import DRIFT, PASSING_SLIP_S
+from uavplan.flight.safety import SLACK_HEIGHT_M, SLACK_M, SLACK_S, SafetyChecker, sampled
 from uavplan.geo.plane import Plane, Points, unit
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.sortie import Sortie
@@ -50,7 +51,7 @@ def verify_stored(plan: FlightPlan, source: str = "The plan") -> None:
 class _Checker(SafetyChecker):
     def _flight(self, sortie: Sortie) -> Iterator[str]:
         points, heights = self._path(sortie)
-        if len(sortie.speeds_mps) not in (0, len(points) - 1):
+        if len(sortie.speeds_mps) not in (0 if sortie.waits is None else -1, len(points) - 1):
             yield "has speeds_mps that do not follow its path"
             return
         samples, sample_heights = sampled(points, heights)
@@ -72,9 +73,29 @@ class _Checker(SafetyChecker):
         yield from self._airspace(points, samples, sample_heights, above)
         yield from self._energy(sortie, above[-1])
         yield from strays
-        if track and not strays and sortie.speeds_mps and track.outruns(points, heights, np.array(sortie.speeds_mps)):
+        if track and not strays and sortie.speeds_mps and not self._keeps_its_times(sortie, track):
             yield "has times that cannot be kept at its speeds_mps"
+        yield from self._downloads_in_flight(sortie, track)
         yield from self._return_height(sortie, track)
+
+    def _keeps_its_times(self, sortie: Sortie, track: "_Track") -> bool:
+        """On the move, a flight must not be quicker than its track either, so the track is held to today's model."""
+        if sortie.waits is None:
+            return not track.outruns(*self._path(sortie), np.array(sortie.speeds_mps))
+        times_s, points, heights = self._passing_again(sortie)
+        slip_s = PASSING_SLIP_S + DRIFT * (track.times_s - sortie.launch_s)
+        least, most = np.interp([track.times_s - slip_s, track.times_s + slip_s], times_s, _along(points, heights))
+        slack = TRACK_SLACK_M / max(sortie.distance_m, TRACK_SLACK_M)
+        return bool(((least - slack <= track.along) & (track.along <= most + slack)).all())
+
+    def _downloads_in_flight(self, sortie: Sortie, track: "_Track | None") -> Iterator[str]:
+        """Over terrain the sensor's height is not stored, and only the distance over the ground is tried."""
+        if track:
+            for sensor, place, at, up in self._links(sortie, track.times_s, track.points, track.heights, 0.0):
+                if not np.hypot(np.abs(at - place), up * (not self._over_terrain)).max() <= (sensor.radio_range_m or 0):
+                    yield f"leaves the range of sensor {sensor.id} during its download"
+        elif any(visit.moving for visit in sortie.visits):
+            yield "has downloads in flight, and no track to show where"
 
     def _commands(self, sortie: Sortie, points: Points, heights: Floats) -> Iterator[str]:
         """Speeds that the vehicle cannot fly in the plan's wind, and pauses that are missing."""
@@ -89,7 +110,7 @@ class _Checker(SafetyChecker):
         if (has_heading & (speeds > TRACK_SLACK_FACTOR * most_mps + SLACK_MPS)).any():
             yield "has speeds_mps that need more than max_airspeed_mps in its wind"
         needed = np.intersect1d(pauses, aircraft.commands(points, PAUSE_SLACK_FACTOR * heights)[1])
-        if len(missing := np.setdiff1d(needed, [*stops_of(sortie), *sortie.pauses])):
+        if len(missing := np.setdiff1d(needed, [*np.flatnonzero(sortie.holds()), *sortie.pauses])):
             yield f"needs point {missing[0]} among its pauses, to keep to its line"
 
     def _return_height(self, sortie: Sortie, track: "_Track | None") -> Iterator[str]:
@@ -118,12 +139,12 @@ class _Track:
     """The moments of a sortie from the top of its take-off to the start of its landing, as arrays."""
 
     def __init__(self, sortie: Sortie, plane: Plane) -> None:
-        self._visits = sortie.visits
+        self._visits = [visit for visit in sortie.visits if not visit.moving]
         rows = [(at.time_s, at.lon, at.lat, at.height_m, at.ground_m) for at in sortie.track[1:-1]]
-        self._times_s, lon, lat, self._heights, self.ground_m = np.array(rows).T
-        self._points = plane.project(lon, lat)
-        self._steps_m = np.abs(np.diff(self._points))
-        self.along = _along(self._points, self._heights)
+        self.times_s, lon, lat, self.heights, self.ground_m = np.array(rows).T
+        self.points = plane.project(lon, lat)
+        self._steps_m = np.abs(np.diff(self.points))
+        self.along = _along(self.points, self.heights)
 
     def gives_ground(self) -> bool:
         longest_m = max(GROUND_STEP_M, GROUND_STEP_SHARE * self._steps_m.sum())
@@ -133,13 +154,13 @@ class _Track:
         """How the path through `points`, the holds or the speed differ from the track."""
         along = _along(points, heights)
         at = np.union1d(along, self.along)
-        aside = np.abs(np.interp(at, along, points) - np.interp(at, self.along, self._points))
-        over = np.interp(at, along, heights) - np.interp(at, self.along, self._heights)
+        aside = np.abs(np.interp(at, along, points) - np.interp(at, self.along, self.points))
+        over = np.interp(at, along, heights) - np.interp(at, self.along, self.heights)
         if not (apart_m := np.hypot(aside, over).max()) <= TRACK_SLACK_M:
             yield f"has a path and a track that are up to {apart_m:.0f} m apart"
             return
         holds = np.reshape([(visit.arrive_s, visit.leave_s) for visit in self._visits], (-1, 2))
-        for visit, places in zip(self._visits, np.interp(holds, self._times_s, self._points), strict=True):
+        for visit, places in zip(self._visits, np.interp(holds, self.times_s, self.points), strict=True):
             if np.abs(places - points[visit.point]).max() > TRACK_SLACK_M:
                 yield f"holds at sensor {visit.sensor} at other times than its track does"
         if self._faster_than(speed_mps).any():
@@ -152,7 +173,7 @@ class _Track:
 
     def _faster_than(self, speed_mps: Floats | float) -> Flags:
         most_mps = TRACK_SLACK_FACTOR * (speed_mps + SLACK_MPS)
-        return self._steps_m > most_mps * (np.diff(self._times_s) + SLACK_S) + SLACK_M
+        return self._steps_m > most_mps * (np.diff(self.times_s) + SLACK_S) + SLACK_M
 
     def least_return_m(self, clearance_m: float, stated_m: float) -> float:
         """The height that clears the track's own ground from lower steps behind it, or 0 if `stated_m` does."""
@@ -160,8 +181,8 @@ class _Track:
         crests = crests[:: len(crests) // MOST_CRESTS + 1, None]
         needed_m = self.ground_m[crests] + clearance_m
         # In each row the crest is at 0, and the way home to it comes in along the positive real axis.
-        seen = (self._points - self._points[crests]) * unit(self._points[crests]).conj()
-        may_start = (seen.real > 0) & (self._heights < needed_m)
+        seen = (self.points - self.points[crests]) * unit(self.points[crests]).conj()
+        may_start = (seen.real > 0) & (self.heights < needed_m)
         sides = np.sign(seen.imag) * (np.abs(seen.imag) > SLACK_M)
         behind = may_start[:, :-1] & may_start[:, 1:] & (sides[:, :-1] * sides[:, 1:] <= 0)
         return float(needed_m[behind.any(axis=1)].max(initial=0))

@@ -118,6 +118,7 @@ class Layout(Section):
     max_visits: Visits = 1
     required: bool = False
     radio_range_m: Range | None = None
+    on_the_move: bool = False
     reward: str = "decay"
     reward_options: dict[str, Any] = Field(default_factory=dict)
     pinned: dict[str, tuple[str, ...]] = Field(default_factory=dict)

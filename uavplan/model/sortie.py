@@ -56,6 +56,9 @@ class Sortie(PlanRecord):
 
     `charge` is the share of its battery's energy that it starts with. Where a mission has several launch sites or
     kinds of vehicle, `base_elevation_m` and `avoided` stand in for the plan's.
+
+    `waits` is None unless the sortie was planned on the move. Its `speeds_mps` then set its pace, and `waits` has the
+    points at which it holds, each with the whole seconds beyond those of its visits that are not `moving`.
     """
 
     vehicle: int
@@ -74,10 +77,12 @@ class Sortie(PlanRecord):
     charge: Number = 1.0
     base_elevation_m: Number | None = None
     avoided: tuple[Whole, ...] | None = None
+    waits: tuple[tuple[Whole, Whole], ...] | None = None
 
     def holds(self) -> list[int]:
         """Whole seconds spent hovering at each point of the path."""
-        stays = [0.0] * len(self.path)
+        waits = dict(self.waits or ())
+        stays = [float(waits.get(point, 0)) for point in range(len(self.path))]
         for visit in self.visits:
             stays[visit.point] += 0 if visit.moving else visit.leave_s - visit.arrive_s
         return [round(stay) for stay in stays]

@@ -67,6 +67,10 @@ class Layers:
         extra = self.extra[layer]
         return np.asarray(extra[0] * (origin == 0) + (extra[1 + target] if target <= self.site.problem.end else 0))
 
+    def framed(self, times: Floats, points: Points, heights: Floats) -> Floats:
+        """A track of this site as rows of time, east, north and height in the common frame."""
+        return np.column_stack([times, as_pairs(self._framed(points)), heights + self._raised_m])
+
     def _waypoints_of(self, origin: int, target: int) -> tuple[Points, Floats]:
         return self.site.legs.waypoints(*self.site.point_of_node[[origin, target]])
 
@@ -83,8 +87,11 @@ class Layers:
         return points if own is common else common.project(*own.lon_lat(points))
 
     def _top(self, origin: int, target: int) -> int:
-        """The highest layer at which a leg stays under the ceiling, and under the zones above it."""
-        (points, heights), flight = self._waypoints(origin, target), self.site.mission.flight
+        return self.top_along(*self._waypoints(origin, target))
+
+    def top_along(self, points: Points, heights: Floats) -> int:
+        """The highest layer at which a line stays under the ceiling, and under the zones above it."""
+        flight = self.site.mission.flight
         if isinstance(self._ground, TerrainGrid):
             points, heights = sampled(points, heights)
             return int((self.lifts_m[1:] <= (self._ground.limits(points)[1] - heights).min()).sum())

@@ -59,6 +59,15 @@ class Flown(NamedTuple):
     last: Segments
 
 
+class Paced(NamedTuple):
+    """One line, the ground speed that is asked for on each segment, and the whole seconds held at each point."""
+
+    points: Points
+    heights_m: Floats
+    speeds_mps: Floats
+    holds_s: Floats
+
+
 class Aircraft(Protocol):
     """One vehicle with its autopilot, in the mission's wind. Every leg starts and ends at rest."""
 
@@ -93,6 +102,7 @@ class Aircraft(Protocol):
         """Lower bounds on legs by any path, when their two ends may be moved by `slack_m` in all. It broadcasts.
 
         If they are given, each path is at least `path_m` long over the ground, and climbs or sinks at least `rise_m`.
+        Where downloads may run in flight, a leg need not start or end at rest, and may be flown at any speed.
         """
 
     def commands(self, points: Points, heights_m: Floats) -> tuple[Floats, Indices]:
@@ -100,3 +110,12 @@ class Aircraft(Protocol):
 
     def timeline(self, points: Points, heights_m: Floats) -> tuple[Floats, Cost]:
         """Moments along one line: each one's place, as a fractional index of `points`, and the cost up to there."""
+
+    def most_speeds_mps(self, points: Points, heights_m: Floats) -> Floats:
+        """The greatest ground speed that the wind and the slope allow on each segment of a line."""
+
+    def room_m(self, before_mps: Floats, after_mps: Floats, slope: Floats) -> Floats:
+        """How long a segment must be for a change of speed at its start to be flown as `passage` times it."""
+
+    def passage(self, line: Paced) -> tuple[Floats, Cost]:
+        """A row of moments for each segment, from leaving to arriving: the share flown, and the line's cost so far."""

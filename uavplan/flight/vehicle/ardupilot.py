@@ -9,13 +9,16 @@ import numpy as np
 
 from uavplan.arrays import Flags, Floats
 from uavplan.flight.vehicle.aircraft import CORNER_CUT_M, Segments
-from uavplan.flight.vehicle.autopilot import Autopilot
+from uavplan.flight.vehicle.autopilot import Autopilot, Phase
 from uavplan.model.vehicle import Vehicle
 
 VERTICAL_ACCEL_MPS2 = 1.0
 TAKEOFF_EXTRA_S = 3.95  # what a take-off takes beyond its climb at `climb_mps`
 #: The last part of a landing is flown slowly.
 FINAL_DESCENT_M, FINAL_DESCENT_S, FINAL_DESCENT_MPS = 10.0, 21.75, 0.5
+#: It ignores a change of speed unless the steady part of the segment lasts 3.6 s. This leaves some room.
+STEADY_S = 4.2
+ENDLESS_M = 1e7  # a segment on which every speed is reached
 
 
 class ArduPilot(Autopilot):
@@ -49,6 +52,44 @@ class ArduPilot(Autopilot):
 
     def pauses(self, arriving: Segments, leaving: Segments) -> Flags:
         return np.zeros(arriving.ramp_s.shape, bool)
+
+    def phases(self, line: Segments, before_mps: Floats, stops: Flags) -> tuple[Phase, Phase, Phase]:
+        """A segment is begun at the old speed, in the blend. The new one is read half way through the blend."""
+        length, speed = np.maximum(np.abs(line.run), 1e-9), line.speed_mps
+        time_s, ramp_s = self.segments(length, before_mps, line.rise_m)
+        begun, slope = length / (time_s - ramp_s), line.rise_m / length
+        blend_s = self._blend_s(line.at(slice(-1)), line._replace(ramp_s=ramp_s).at(slice(1, None)))
+        halves = np.where(stops, -self.settle_s, np.pad(blend_s, 1)) / 2
+        begun = np.minimum(begun, np.maximum(speed, self._least_peak_mps(halves[:-1], slope)))
+        ramp_s, change_s = self._ramp_s(begun, slope), self._ramp_s(np.abs(speed - begun), slope)
+        leaving_m, changing_m = begun * ramp_s / 2, (begun + speed) * change_s / 2
+        return (
+            Phase(leaving_m, ramp_s - leaving_m / speed - halves[:-1]),
+            Phase(changing_m, change_s - changing_m / speed),
+            Phase(speed * line.ramp_s / 2, line.ramp_s / 2 - halves[1:]),
+        )
+
+    def room_m(self, before_mps: Floats, after_mps: Floats, slope: Floats) -> Floats:
+        """The two ramps of the old speed, and a steady part of which the change takes at most half."""
+        half_s = self._ramp_s(before_mps, slope) / 2
+        begun = np.minimum(before_mps, np.maximum(after_mps, self._least_peak_mps(half_s, slope)))
+        twice_m = (begun + after_mps) * (self._ramp_s(np.abs(after_mps - begun), slope) + self.settle_s)
+        steady_m = np.maximum(STEADY_S * np.maximum(begun, after_mps), twice_m)
+        return np.asarray(begun * (self._ramp_s(begun, slope) + self.settle_s) + steady_m)
+
+    def _blend_s(self, arriving: Segments, leaving: Segments) -> Floats:
+        """`overlap_s`, which at a low speed outlasts a ramp, until the two motions add up to the speed asked for."""
+        added = np.maximum(2 * np.cos(np.angle(leaving.run * arriving.run.conj()) / 2), 1)
+        longer = np.minimum(2 - np.sqrt(2 - 2 / added), 1.5)
+        return self.overlap_s(*(end._replace(ramp_s=longer * end.ramp_s) for end in (arriving, leaving)))
+
+    def _ramp_s(self, speed_mps: Floats, slope: Floats) -> Floats:
+        return self.segments(np.full(slope.shape, ENDLESS_M), np.maximum(speed_mps, 1e-6), ENDLESS_M * slope)[1]
+
+    def _least_peak_mps(self, after_s: Floats, slope: Floats) -> Floats:
+        """The speed that a ramp still reaches if it is broken off after so long."""
+        accel = 1 / np.maximum(1 / self._vehicle.accel_mps2, np.abs(slope) / VERTICAL_ACCEL_MPS2)
+        return np.asarray(accel * np.maximum(after_s, accel * np.hypot(1, slope) / self._vehicle.jerk_mps3))
 
     def takeoff_s(self, height_m: float) -> float:
         return height_m / self._vehicle.climb_mps + TAKEOFF_EXTRA_S

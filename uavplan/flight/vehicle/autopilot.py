@@ -1,9 +1,16 @@
 """The interface through which a multicopter learns how long its autopilot takes."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from uavplan.arrays import Flags, Floats
 from uavplan.flight.vehicle.aircraft import Segments
+
+
+class Phase(NamedTuple):
+    """A part of each segment that is not flown at its steady speed: its length, and how much longer it takes."""
+
+    length_m: Floats
+    delay_s: Floats
 
 
 class Autopilot(Protocol):
@@ -24,6 +31,15 @@ class Autopilot(Protocol):
 
     def pauses(self, arriving: Segments, leaving: Segments) -> Flags:
         """The corners at which it must be made to stop, by a hold of `PAUSE_S`."""
+
+    def phases(self, line: Segments, before_mps: Floats, stops: Flags) -> tuple[Phase, Phase, Phase]:
+        """For a line whose speed changes: leaving each point, changing speed, and nearing the next point.
+
+        `before_mps` is the speed that was in force when each segment began, and `stops` has an entry for each point.
+        """
+
+    def room_m(self, before_mps: Floats, after_mps: Floats, slope: Floats) -> Floats:
+        """See `Aircraft.room_m`."""
 
     def takeoff_s(self, height_m: float) -> float:
         """From the start of the mission, already armed, to rest at `height_m`."""

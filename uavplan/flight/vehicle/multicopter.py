@@ -9,14 +9,15 @@ import numpy as np
 
 from uavplan.arrays import Floats, Indices
 from uavplan.errors import InfeasibleError
-from uavplan.flight.vehicle.aircraft import SAME_PLACE_M, Aircraft, Cost, Flown, Motion, Polylines, Segments
+from uavplan.flight.room import downloads_in_flight
+from uavplan.flight.vehicle.aircraft import SAME_PLACE_M, Aircraft, Cost, Flown, Motion, Paced, Polylines, Segments
 from uavplan.flight.vehicle.autopilot import Autopilot
 from uavplan.flight.vehicle.power import HOVER_S_PER_M_CLIMBED, PowerCurve
 from uavplan.geo.plane import Plane, Points, cross
 from uavplan.model.mission import Mission
 
 LEAST_HEADWAY_MPS = 0.5  # a flight is refused if it would make less than this into the wind
-POWER_CURVE_SAMPLES, HEADINGS = 5000, 180
+POWER_CURVE_SAMPLES, HEADINGS, PASSING_AIRSPEEDS = 5000, 180, 400
 #: For what the grids of `_energy_factor` miss: a share of a leg's least energy, and a factor on what slowing saves.
 BOUND_MARGIN, SAVING_MARGIN = 0.01, 1.1
 
@@ -45,6 +46,7 @@ class Multicopter(Aircraft):
         self._plane = plane
         self._downwind_of_north = -cmath.exp(-1j * math.radians(mission.flight.wind_from_deg))
         self.straight_is_cheapest = self._is_convex()
+        self._may_pass = downloads_in_flight(mission)
 
     def takeoff(self, height_m: float) -> tuple[float, float]:
         time = self._autopilot.takeoff_s(height_m)
@@ -86,10 +88,11 @@ class Multicopter(Aircraft):
             off_wind = np.abs(np.angle(run * self._downwind(starts).conj()))
             freedom = np.arcsin(np.minimum(slack_m / apart, 1)) + self._plane.north_swing(starts, apart + slack_m)
             tailwind = self._wind_mps * np.cos(np.maximum(off_wind - freedom, 0))
-        time, energy = self._least_level(apart - slack_m, tailwind)
+        least = self._least_passing if self._may_pass else self._least_level
+        time, energy = least(apart - slack_m, tailwind)
         if path_m is not None:
-            time, energy = np.maximum((time, energy), self._least_level(path_m, self._wind_mps))
-        energy = energy * self._energy_factor
+            time, energy = np.maximum((time, energy), least(path_m, self._wind_mps))
+        energy = energy * (1 - BOUND_MARGIN if self._may_pass else self._energy_factor)
         if rise_m is not None:
             time = np.maximum(time, np.maximum(rise_m / self._vehicle.climb_mps, -rise_m / self._vehicle.descent_mps))
             energy = np.maximum(energy, time * self.least_w / 3600) + self._climb_j(np.maximum(rise_m, 0)) / 3600
@@ -103,6 +106,14 @@ class Multicopter(Aircraft):
         watts = self._power.watts(np.maximum(self._airspeed(distance / moving, tailwind_mps), self._endurance_mps))
         moves = distance >= SAME_PLACE_M
         return self.stop(Motion(time * moves, (watts - self.hover_w) * moving * moves / 3600))
+
+    def _least_passing(self, distance_m: Floats, tailwind_mps: Floats | float) -> Cost:
+        """A leg without ramps. At the airspeed a, each metre of it takes at least P(a) / (a + tailwind)."""
+        tailwinds = np.linspace(-1, 1, HEADINGS) * self._wind_mps
+        airspeeds = np.linspace(0, self._vehicle.max_airspeed_mps, PASSING_AIRSPEEDS)[:, None]
+        per_m = (self._power.watts(airspeeds) / np.clip(airspeeds + tailwinds, 1e-9, self.top_speed_mps)).min(axis=0)
+        distance, rounded_up = np.maximum(distance_m, 0), np.searchsorted(tailwinds[:-1], tailwind_mps)
+        return Cost(distance / self._ground_speed(tailwind_mps), distance * per_m[rounded_up] / 3600)
 
     @cached_property
     def _energy_factor(self) -> float:
@@ -149,6 +160,35 @@ class Multicopter(Aircraft):
         return along, Cost(
             times, np.interp(along, places, np.append(0, np.cumsum(extra))) + times * self.hover_w / 3600
         )
+
+    def most_speeds_mps(self, points: Points, heights_m: Floats) -> Floats:
+        run, rise = np.diff(points), np.diff(heights_m)
+        vertical_s = np.maximum(rise / self._vehicle.climb_mps, -rise / self._vehicle.descent_mps)
+        by_slope = np.maximum(np.abs(run), SAME_PLACE_M) / np.maximum(vertical_s, 1e-9)
+        return np.asarray(np.minimum(self._ground_speed(self._tailwind(points[:-1], run)), by_slope))
+
+    def room_m(self, before_mps: Floats, after_mps: Floats, slope: Floats) -> Floats:
+        return self._autopilot.room_m(before_mps, after_mps, slope)
+
+    def passage(self, line: Paced) -> tuple[Floats, Cost]:
+        """Like a hover, slow flight is not trusted to gain from the wind."""
+        run, rise, asked = np.diff(line.points), np.diff(line.heights_m), line.speeds_mps
+        length, stops = np.maximum(np.abs(run), SAME_PLACE_M), np.pad(line.holds_s[1:-1] > 0, 1, constant_values=True)
+        alone, ramp = self._autopilot.segments(length, asked, rise)
+        speed, before = length / (alone - ramp), np.where(stops[:-1], asked, np.roll(asked, 1))
+        phases = self._autopilot.phases(Segments(run, rise, ramp, speed), before, stops)
+        metres, delays = np.transpose(phases, (1, 2, 0))
+        shares = metres / np.maximum(length, metres.sum(axis=1))[:, None]
+        shares = np.insert(shares, 2, (1 - shares.sum(axis=1)).clip(0), axis=1)  # the steady part
+        steady_s = shares * (length / speed)[:, None]
+        times = np.maximum(steady_s + np.insert(delays, 2, 0, axis=1), shares * length[:, None] / self.top_speed_mps)
+        airspeed = self._airspeed(speed, self._tailwind(line.points[:-1], run))
+        watts = np.maximum(self._power.watts(airspeed), self._power.watts(np.minimum(speed, self._endurance_mps)))
+        extra_j = np.minimum(steady_s, times) * (watts - self.hover_w)[:, None]
+        extra_j += shares * self._climb_j(np.maximum(rise, 0)[:, None])
+        times, extra_j = np.column_stack([line.holds_s[:-1], times]), np.column_stack([0 * rise, extra_j])
+        time, energy = (np.cumsum(part).reshape(part.shape) for part in (times, extra_j + times * self.hover_w))
+        return np.column_stack([0 * rise, np.cumsum(shares, axis=1)]), Cost(time, energy / 3600)
 
     def _segments(self, starts: Points, run: Points, rise_m: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """The time, `extra_wh` and ramp time of segments from rest to rest. Without `rise_m` they are level."""

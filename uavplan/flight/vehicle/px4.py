@@ -14,7 +14,7 @@ import numpy as np
 
 from uavplan.arrays import Flags, Floats
 from uavplan.flight.vehicle.aircraft import CORNER_CUT_M, Segments
-from uavplan.flight.vehicle.autopilot import Autopilot
+from uavplan.flight.vehicle.autopilot import Autopilot, Phase
 from uavplan.model.sortie import PAUSE_S
 from uavplan.model.vehicle import PX4_TOP_SPEED_MPS, Vehicle
 
@@ -59,6 +59,29 @@ class Px4(Autopilot):
         before, after = (end.rise_m / np.maximum(np.abs(end.run), 1e-9) for end in (arriving, leaving))
         speed_mps = np.minimum(arriving.speed_mps, self._corner_speed(arriving, leaving))
         return np.asarray(speed_mps * np.abs(after - before) > MOST_KINK_MPS)
+
+    def phases(self, line: Segments, before_mps: Floats, stops: Flags) -> tuple[Phase, Phase, Phase]:
+        """It reaches a point no faster than its corner and the next segment allow, and only then changes speed."""
+        speed, length = line.speed_mps, np.abs(line.run)
+        accel, lag_s = self._vehicle.accel_mps2, self._vehicle.accel_mps2 / self._vehicle.jerk_mps3
+        corners = self._corner_speed(line.at(slice(-1)), line.at(slice(1, None)))
+        ahead = _speed_within(2 * accel * length[1:], 2 * accel * lag_s)
+        passing = np.pad(np.minimum(speed[:-1], np.minimum(corners, ahead)), 1) * ~stops
+        slowing_s = np.where(stops[1:], line.ramp_s, CORNER_S_PER_MPS * (speed - passing[1:]))
+        braking_m = (speed - passing[1:]) * ((speed + passing[1:]) / (2 * accel) + 2 * lag_s)
+        braking_s = np.maximum(slowing_s - self._change(passing[1:], speed).delay_s, 0)
+        return Phase(0 * speed, 0 * speed), self._change(passing[:-1], speed), Phase(braking_m, braking_s)
+
+    def room_m(self, before_mps: Floats, after_mps: Floats, slope: Floats) -> Floats:
+        """The distance within which it brakes from the greater of the two speeds."""
+        accel, fastest = self._vehicle.accel_mps2, np.maximum(before_mps, after_mps)
+        return np.asarray(fastest * (fastest / (2 * accel) + 2 * accel / self._vehicle.jerk_mps3) + 2 * CORNER_CUT_M)
+
+    def _change(self, before_mps: Floats, after_mps: Floats) -> Phase:
+        accel, jerk, step = self._vehicle.accel_mps2, self._vehicle.jerk_mps3, np.abs(after_mps - before_mps)
+        time_s = np.where(step >= accel**2 / jerk, step / accel + accel / jerk, 2 * np.sqrt(step / jerk))
+        length_m = (before_mps + after_mps) * time_s / 2
+        return Phase(length_m, time_s - length_m / after_mps)
 
     def takeoff_s(self, height_m: float) -> float:
         return float(_vertical_s(height_m, self._vehicle.climb_mps, TAKEOFF))
