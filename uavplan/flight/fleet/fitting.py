@@ -185,9 +185,8 @@ class Fitter:
         starts = np.maximum(arrivals, problem.opens[nodes])
         fits = added_s <= problem.deadline - trip.landing + waited_s + trip.leaves[0] - self._ready
         fits &= added_wh + (services - waited_s) * problem.hover_power <= problem.energy_budget - trip.energy
-        added_s = np.where(
-            (fits | needed[nodes]) & (starts <= problem.closes[nodes]), added_s + starts - arrivals, np.inf
-        )
+        added_s += (problem.opens[nodes] - arrivals).clip(0)
+        added_s[~((fits | needed[nodes]) & (starts <= problem.closes[nodes]))] = np.inf
         ranked = []
         for k in np.flatnonzero(np.isfinite(added_s).any(axis=0)).tolist():
             node, place = int(nodes[k]), int(added_s[:, k].argmin())

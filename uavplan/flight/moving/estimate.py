@@ -53,7 +53,9 @@ def _legs(site: Site, paths: Paths, nodes: Floats, trust: float) -> tuple[Floats
         saving_s, stop_share = saved_s + saved_s[rows, None], stopping + stopping[rows, None]
         leg_s = np.hypot(steady_s, saving_s) - saving_s
         turning = CORNER_SHARE * leg_s / np.maximum(steady_s, 1e-9)
-        leg_s += (alone.time_s - steady_s) * (stop_share + (1 - stop_share) * turning) + DRIFT * service_s * (reach_s > 0)
+        leg_s += (alone.time_s - steady_s) * (stop_share + (1 - stop_share) * turning) + DRIFT * service_s * (
+            reach_s > 0
+        )
         power = np.where(alone.time_s > 0, alone.energy_wh / np.maximum(alone.time_s, 1e-9), problem.hover_power)
         time[rows] = leg_s + (problem.travel_time[block] - straight.time_s).clip(0)
         energy[rows] = leg_s * power + (problem.energies[block] - straight.energy_wh).clip(0)

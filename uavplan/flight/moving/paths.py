@@ -10,17 +10,19 @@ import shapely
 from uavplan.arrays import Flags, Floats, Indices
 from uavplan.flight.airspace.ground import TerrainGrid, followed
 from uavplan.flight.moving.links import EDGE_M, distances_along, linked_spans
-from uavplan.flight.room import downloads_in_flight, passing_range_m
+from uavplan.flight.room import PASSING_SLIP_S, downloads_in_flight, passing_range_m
 from uavplan.flight.site import Site
-from uavplan.flight.vehicle.aircraft import CORNER_CUT_M, SAME_PLACE_M, Polylines
+from uavplan.flight.vehicle.aircraft import SAME_PLACE_M, Polylines
 from uavplan.geo.plane import Points, as_pairs, inside, unit
 
-#: The shares of a sensor's reach within which the path is pulled taut, and within which it is then simplified.
-TAUT_SHARE, SIMPLE_SHARE = 0.7, 0.85
-#: Where the ground then breaks a link, those shares are cut by this factor. After that the sensor gets a stop.
+#: The path is pulled taut so deep inside a sensor's reach that a download fits while it flies in and out, but it need
+#: not come nearer than this share. To simplify it, that share of the depth may be given up.
+NEAREST_SHARE, GIVEN_UP_SHARE = 0.55, 0.55
+#: Where a link then fails, as behind high ground, the distances are cut by this factor. After that the sensor gets a stop.
 CLOSER = 0.2
 PULLS = (1.0, 1.0, 0.4, 1.0, 0.15) * 6  # the share of each pull that is made: a part may be free where the whole is not
 LEAST_PULL_M = 0.5
+LEAST_REACH_M = 10.0  # within a smaller one, passing with the margins takes as long as stopping
 MOST_SKIPPED = 60  # vertices, by one segment
 
 
@@ -41,6 +43,7 @@ class Paths:
     def __init__(self, site: Site) -> None:
         self._site, self._airspace, self._corners = site, site.airspace, cache(self._corners_of)
         self._over_terrain = isinstance(site.airspace.ground, TerrainGrid)
+        self._shares: dict[float, Floats] = {}  # by lift, what is left of each node's reach: see `CLOSER`
         by_id = {sensor.id: sensor for sensor in site.mission.sensors}
         sensors, pads = [by_id[name] for name in site.sensor_ids if name], site.problem.end + 1
         self.centres = np.append(site.legs.points[site.point_of_node[:pads]], site.plane.locate(sensors))
@@ -51,18 +54,26 @@ class Paths:
         """How far from its sensor, over level ground, a download in flight can run."""
         return np.sqrt((self.ranges_m**2 - (self._site.mission.flight.height_m + lift_m) ** 2).clip(0))
 
+    def radii_m(self, lift_m: float) -> Floats:
+        """A row of how near to each sensor the taut path must come, and one for the simplified path."""
+        site, reach_m = self._site, self.reach_m(lift_m)
+        depths_m = site.aircraft.top_speed_mps * (site.problem.service / 2 + PASSING_SLIP_S)
+        depths_m = np.minimum(depths_m, (1 - NEAREST_SHARE) * reach_m)
+        return np.array([reach_m - depths_m, reach_m - (1 - GIVEN_UP_SHARE) * depths_m])
+
     def through(self, route: list[int], pad: int, lift_m: float) -> Path:
         """The path of a sortie. A sensor that cannot be served in flight gets a stop at its node's hover point."""
-        reach_m = self.reach_m(lift_m)[route]
-        shares = (reach_m > CORNER_CUT_M).astype(float)
+        radii_m = self.radii_m(lift_m)[:, route]
+        known = self._shares.setdefault(lift_m, (self.reach_m(lift_m) > LEAST_REACH_M).astype(float))
         while True:
-            points, heights, stops, places_m = self._shaped(route, pad, shares * reach_m)
+            shares = known[route]
+            points, heights, stops, places_m = self._shaped(route, pad, shares * radii_m)
             heights, moving, spans_m = heights + lift_m, shares > 0, places_m[:, None] + (-EDGE_M, EDGE_M)
             radios = self.centres[route][moving], self.ranges_m[route][moving]
             spans_m[moving] = linked_spans(self._airspace.ground, points, heights, places_m[moving], *radios)
             if not (lost := np.isnan(spans_m[:, 0])).any():
                 return Path(points, heights, stops, places_m, spans_m, moving)
-            shares[lost] = CLOSER * (shares[lost] == 1)
+            known[np.array(route)[lost]] = CLOSER * (shares[lost] == 1)
 
     def _corners_of(self, origin: int, target: int) -> tuple[Points, Floats]:
         """The corners of a leg, and then its end."""
@@ -70,18 +81,18 @@ class Paths:
         kept = np.append(np.abs(np.diff(unit(np.diff(points)))) > 1e-6, True)
         return points[1:][kept], heights[1:][kept]
 
-    def _shaped(self, route: list[int], pad: int, reach_m: Floats) -> tuple[Points, Floats, Flags, Floats]:
+    def _shaped(self, route: list[int], pad: int, radii_m: Floats) -> tuple[Points, Floats, Flags, Floats]:
         """The waypoints, their heights and stops, and each visit's place. It starts from the legs, which are safe."""
         legs = [self._corners(*leg) for leg in pairwise([0, 0, *route, pad])]
         first, heights = map(np.concatenate, zip(*legs, strict=True))
         visits = np.cumsum([len(points) for points, _ in legs])[1:-1] - 1
         # A corner is a disc without bounds, unless it leads round high ground.
-        centres, radii = first.copy(), np.full(len(first), 0.0 if self._over_terrain else np.inf)
-        centres[visits], radii[visits], radii[[0, -1]] = self.centres[route], reach_m, 0
-        points = self._taut(first, centres, TAUT_SHARE * radii)
-        kept, places_m = self._simplified(points, centres, SIMPLE_SHARE * radii)
+        centres, radii = first.copy(), np.full((2, len(first)), 0.0 if self._over_terrain else np.inf)
+        centres[visits], radii[:, visits], radii[:, [0, -1]] = self.centres[route], radii_m, 0
+        points = self._taut(first, centres, radii[0])
+        kept, places_m = self._simplified(points, centres, radii[1])
         is_visit = np.isin(np.arange(len(points)), visits)
-        stops = is_visit & ((radii == 0) | ~inside(self._airspace.inset_free_space, points))
+        stops = is_visit & ((radii[0] == 0) | ~inside(self._airspace.inset_free_space, points))
         ground = self._airspace.ground if len(points) == len(route) + 2 else self._airspace.detour_ground
         heights[kept] = np.where(points[kept] == first[kept], heights[kept], ground.hover_height(points[kept]))
         turns = Polylines(points[kept], heights[kept], np.zeros(1, np.intp))

@@ -2,7 +2,7 @@
 
 With T(x) the time at the distance x, linear between the arrivals and departures at the points:
 
-    min  landing + time in the air + prices of holding, creeping, changing pace and missing windows
+    min  (landing + time in the air) / 2 + prices of holding, creeping, changing pace and starting late
     s.t. each segment takes at least its length over its greatest speed
          T(from_k) + margin_k <= start_k,   start_k + length_k + margin_k <= T(to_k)
          start_k + length_k <= start_(k+1),   opens_k <= start_k <= closes_k
@@ -19,27 +19,33 @@ from uavplan.arrays import Flags, Floats, Indices
 from uavplan.flight.moving.links import edges_m
 
 CREEP_MPS = 1.0  # below this speed, a hold is preferred
-#: In seconds of flight: what a second costs besides in a hold, in creeping and past a window, and a change by 1 s/m.
-HOLD_PRICE, CREEP_PRICE, LATE_PRICE, CHANGE_PRICE = 0.25, 1.0, 100.0, 4.0
-EARLY_PRICE = 1e-3  # of each download's start
+#: In seconds of flight: what a second of creeping costs besides, one past a window, and a change of pace by 1 s/m.
+CREEP_PRICE, LATE_PRICE, CHANGE_PRICE = 3.0, 100.0, 4.0
 WINDOW_ROOM_S = 1.0  # for what rounding speeds and holds adds
 
 
 class Downloads(NamedTuple):
-    """In their order: a row of distances from and to for each, its time on the radio, its margin, and its window."""
+    """In their order: a row of distances from and to for each, its time on the radio, its margin, and its window.
+
+    `prices` are what each second costs by which one starts later.
+    """
 
     spans_m: Floats
     lengths_s: Floats
     margins_s: Floats
     opens: Floats
     closes: Floats
+    prices: Floats
 
 
 class Limits(NamedTuple):
-    """Of points: their distances, and where a hold may and must be. Of segments: the speed, and if it is the last's."""
+    """Of points: their distances, and the price of a hold, and where one must be.
+
+    Of segments: their greatest speed, and whether each is `tied` to the speed of the one before.
+    """
 
     along_m: Floats
-    may_hold: Flags
+    hold_prices: Floats
     must_hold: Flags
     most_mps: Floats
     tied: Flags
@@ -53,7 +59,6 @@ def best_times(limits: Limits, downloads: Downloads, delays_s: Floats, ready_s: 
     arrive, leave, creep, change, start, late = columns
     rows = _Rows()
     rows.add(-1.0 * limits.must_hold, (arrive, 1), (leave, -1))
-    rows.add(0, (leave[~limits.may_hold], 1), (arrive[~limits.may_hold], -1))
     rows.add(-lengths / limits.most_mps, (leave[:-1], 1), (arrive[1:], -1))
     rows.add(lengths / np.minimum(CREEP_MPS, limits.most_mps), (arrive[1:], 1), (leave[:-1], -1), (creep, -1))
     for sign in (1, -1):
@@ -70,8 +75,9 @@ def best_times(limits: Limits, downloads: Downloads, delays_s: Floats, ready_s: 
     closing = np.isfinite(downloads.closes)
     rows.add(downloads.closes[closing] - WINDOW_ROOM_S, (start[closing], 1), (late[closing], -1))
 
-    prices = (-HOLD_PRICE, HOLD_PRICE, CREEP_PRICE, CHANGE_PRICE, EARLY_PRICE, LATE_PRICE)
+    prices = (0, 0, CREEP_PRICE, CHANGE_PRICE, 0, LATE_PRICE)
     costs, bounds = np.repeat(prices, list(map(len, columns))), np.tile([0, np.inf], (sizes[-1], 1))
+    costs[arrive], costs[leave], costs[start] = -limits.hold_prices, limits.hold_prices, downloads.prices
     costs[[arrive[0], leave[-1]]] += -0.5, 1
     bounds[arrive[0], 0], bounds[start, 0] = ready_s, downloads.opens
     found = linprog(costs, *rows.stacked(sizes[-1]), bounds=bounds)

@@ -5,7 +5,6 @@ on estimated legs, and they are flown. The next round's battery and deadline are
 """
 
 import dataclasses
-import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
@@ -16,7 +15,8 @@ from uavplan.flight.build_plan import build_plan, finished, least_sorties
 from uavplan.flight.explain.skip_reasons import LIMITS, Limit, skip_reasons
 from uavplan.flight.fleet.fitting import Visits, unmet
 from uavplan.flight.moving.estimate import passing_problem
-from uavplan.flight.moving.flights import Flier, Flown
+from uavplan.flight.moving.fitting import Flown, fly_schedule
+from uavplan.flight.moving.flights import Flier
 from uavplan.flight.moving.sorties import moving_sorties
 from uavplan.flight.site import Day
 from uavplan.model.flightplan import FlightPlan
@@ -49,7 +49,7 @@ def plan_on_the_move(day: Day, solve: Solve) -> tuple[FlightPlan | None, Schedul
     for problem, report, flown in _rounds(day, flier, solve) if stopping.stopped_by != "interrupt" else ():
         plans += _plans(day, stopping, problem, report, flown)
     if stopping.routes and all(plan.reward <= stopping.reward for plan in plans):
-        plans += _plans(day, stopping, day.problem, stopping, flier.fly(day.problem, stopping))
+        plans += _plans(day, stopping, day.problem, stopping, fly_schedule(flier, day.problem, stopping))
     if refusal and not plans:
         raise refusal
     return min(plans, key=_rank, default=None), report if plans else stopping
@@ -69,10 +69,12 @@ def _rounds(day: Day, flier: Flier, solve: Solve) -> Iterator[tuple[Problem, Sch
         solved = None
         for tried in (problem, problem.replace(required=None, min_sensors=0)):  # the second still shows the error
             with suppress(InfeasibleError):
-                solved = solved or solve(tried, share, initial if initial and not initial.faults(tried) else None, False)
+                solved = solved or solve(
+                    tried, share, initial if initial and not initial.faults(tried) else None, False
+                )
         if not solved or not solved.routes:
             return
-        flown = flier.fly(problem, solved)
+        flown = fly_schedule(flier, problem, solved)
         yield problem, solved, flown
         has_all = len(solved.visit_times(problem)) >= len(problem.sensors) - len(day.reasons.keys() & day.sensor_ids)
         is_done = has_all and not flown.limits and len(solved.routes) == 1
@@ -80,7 +82,7 @@ def _rounds(day: Day, flier: Flier, solve: Solve) -> Iterator[tuple[Problem, Sch
             return
         if "windows" in flown.limits:
             estimated = passing_problem(day, flier.paths, trust := trust / 2)
-        is_strict = has_all or not _is_complete(day, flown) and not solved.faults(problem)
+        is_strict = has_all or (not _is_complete(day, flown) and not solved.faults(problem))
         error, surplus = (np.max, -SURPLUS) if is_strict else (np.mean, SURPLUS)
         deadline = estimated.deadline * (1 + surplus) - error(list(flown.late_s.values()))
         budget = estimated.energy_budget * (1 + surplus) / error(flown.energy_ratios)

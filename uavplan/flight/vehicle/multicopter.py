@@ -96,7 +96,7 @@ class Multicopter(Aircraft):
         if rise_m is not None:
             time = np.maximum(time, np.maximum(rise_m / self._vehicle.climb_mps, -rise_m / self._vehicle.descent_mps))
             energy = np.maximum(energy, time * self.least_w / 3600) + self._climb_j(np.maximum(rise_m, 0)) / 3600
-        return Cost(time, energy)
+        return Cost(time + 0.0, energy)  # never -0.0, which an energy may be divided by
 
     def _least_level(self, distance_m: Floats, tailwind_mps: Floats | float, speed_share: Floats | float = 1.0) -> Cost:
         """A straight, level leg. Below the airspeed of least power it is charged that power, as a zigzag may be."""

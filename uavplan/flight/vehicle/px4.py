@@ -19,6 +19,8 @@ from uavplan.model.sortie import PAUSE_S
 from uavplan.model.vehicle import PX4_TOP_SPEED_MPS, Vehicle
 
 CRUISE_FACTOR, CORNER_S_PER_MPS = 1.01, 0.6
+#: Downloads in flight need a closer fit at low speeds: a corner costs p (w - c)^2 / w + q ln(w / c), with this least c.
+CORNER_FIT, SLOWEST_CORNER_MPS = (0.37, 1.5), 1.5
 #: For each kind of vertical move: the share of `climb_mps` or `descent_mps` that it keeps, the seconds that it takes
 #: besides, and the height from which on it takes all of those.
 CLIMB, DESCENT, TAKEOFF, LANDING = (0.9, 2.4, 5.0), (0.947, 0.7, 5.0), (0.917, 10.3, 15.0), (0.887, 5.6, 10.0)
@@ -67,7 +69,9 @@ class Px4(Autopilot):
         corners = self._corner_speed(line.at(slice(-1)), line.at(slice(1, None)))
         ahead = _speed_within(2 * accel * length[1:], 2 * accel * lag_s)
         passing = np.pad(np.minimum(speed[:-1], np.minimum(corners, ahead)), 1) * ~stops
-        slowing_s = np.where(stops[1:], line.ramp_s, CORNER_S_PER_MPS * (speed - passing[1:]))
+        least = np.minimum(speed, np.maximum(passing[1:], SLOWEST_CORNER_MPS))
+        slowing_s = CORNER_FIT[0] * (speed - least) ** 2 / speed + CORNER_FIT[1] * np.log(speed / least)
+        slowing_s = np.where(stops[1:], line.ramp_s, slowing_s)
         braking_m = (speed - passing[1:]) * ((speed + passing[1:]) / (2 * accel) + 2 * lag_s)
         braking_s = np.maximum(slowing_s - self._change(passing[1:], speed).delay_s, 0)
         return Phase(0 * speed, 0 * speed), self._change(passing[:-1], speed), Phase(braking_m, braking_s)
