@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from uavplan.arrays import Floats
+from uavplan.arrays import Floats, Indices
 from uavplan.flight.legs import row_blocks
 from uavplan.flight.moving.paths import Paths
 from uavplan.flight.room import DRIFT
@@ -39,7 +39,7 @@ def passing_problem(day: Day, paths: Mapping[tuple[int, int], Paths], trust: flo
     return problem.on_legs(least.pop("travel_time"), least.pop("travel_energy"), relaxed=None, fleet=fleet, **least)
 
 
-def _legs(site: Site, paths: Paths, nodes: Floats, trust: float) -> tuple[Floats, Floats]:
+def _legs(site: Site, paths: Paths, nodes: Indices, trust: float) -> tuple[Floats, Floats]:
     problem, aircraft, hovers = site.problem, site.aircraft, site.legs.points[site.point_of_node[nodes]]
     reach_s, service_s = paths.reach_m()[nodes] / aircraft.top_speed_mps, problem.service[nodes]
     centres = np.where(reach_s > 0, paths.centres[nodes], hovers)

@@ -15,7 +15,8 @@ from uavplan.routing.problem import Problem
 from uavplan.routing.schedule import Schedule
 
 TRIMMED_SHARE = 0.7  # of an overrun is given up at once, by the estimate
-MOST_IMPROVEMENTS = 4  # of one sortie
+MOST_IMPROVEMENTS = 6  # of one sortie
+WAITED_S = 1.0  # a download that starts this soon after it may was waited for: nothing before it holds it up
 
 
 @dataclass
@@ -32,8 +33,8 @@ class Flown:
     late_s: dict[int, float] = field(default_factory=dict)
 
 
-def fly_schedule(flier: Flier, problem: Problem, solved: Schedule) -> Flown:
-    """`solved`, which is a schedule of the estimate `problem`, as it can be flown."""
+def fly_schedule(flier: Flier, problem: Problem, solved: Schedule, improves: bool = False) -> Flown:
+    """`solved`, which is a schedule of the estimate `problem`, as it can be flown. That is slower if it `improves`."""
     flown, pending, times = Flown(), [], solved.visit_times(problem)
     for k, (route, wanted) in enumerate(zip(solved.routes, solved.waited_for(problem), strict=True)):
         ends = solved.vehicles[k], solved.sites[k], solved.landing_node(problem, k)
@@ -49,7 +50,8 @@ def fly_schedule(flier: Flier, problem: Problem, solved: Schedule) -> Flown:
         flown.late_s[trip.vehicle] = first.trip.landing - solved.landings[k]
         if flight := fitter.trimmed(trip, first, flown.limits):
             holds_up = is_hurried and trip.vehicle in solved.vehicles[k + 1 :]
-            flown.flights.append(fitter.improved(flight, solved.landings[k] if holds_up else math.inf))
+            due_s = solved.landings[k] if holds_up else math.inf
+            flown.flights.append(fitter.improved(flight, due_s) if improves else flight)
     flown.flights.sort(key=lambda flight: flight.trip.leaves[0])
     return flown
 
@@ -120,36 +122,31 @@ class _Fitter:
                     trip = trip.spliced(k, 0, node)._replace(starts=(*trip.starts[:k], time, *trip.starts[k:]))
         return trip
 
-    def _overrun(self, trip: Trip) -> tuple[Limit, float, int] | None:
-        """The first limit that a trip breaks, by how many seconds, and how many of its first visits could mend that."""
-        limits = self._limits
-        late_s = np.array(trip.starts) - limits.closes[list(trip.route)]
-        if (late_s > 0).any():
-            return "windows", late_s[first := int((late_s > 0).argmax())], first + 1
-        battery_s, deadline_s = (
-            (trip.energy - limits.energy_budget) / limits.hover_power,
-            trip.landing - limits.deadline,
-        )
-        if max(battery_s, deadline_s) > 0:
-            return "battery" if battery_s > deadline_s else "deadline", max(battery_s, deadline_s), len(trip.route)
-        return None
+    def _overrun(self, trip: Trip) -> tuple[Limit, float, range] | None:
+        """The first limit that a trip breaks, by how many seconds, and the visits whose loss could mend that."""
+        limits, route = self._limits, list(trip.route)
+        over_s = np.append(trip.starts - limits.closes[route], trip.landing - limits.deadline)
+        over_s = np.append(over_s, (trip.energy - limits.energy_budget) / limits.hover_power)
+        if not over_s[first := int((over_s > 0).argmax())] > 0:
+            return None
+        waited = np.flatnonzero((trip.starts <= np.maximum(trip.wanted, limits.opens[route]) + WAITED_S)[:first])
+        limit: Limit = "windows" if first < len(route) else "deadline" if first == len(route) else "battery"
+        return limit, over_s[first], range(waited.max(initial=0), min(first + 1, len(route)))
 
-    def _shorter(self, trip: Trip, limit: Limit, over_s: float, among: int) -> Trip:
-        """`trip` without the visits, `among` its first, that earn least for their time. Needed ones go last."""
+    def _shorter(self, trip: Trip, limit: Limit, over_s: float, among: range) -> Trip:
+        """`trip` without the visits `among` those that earn least for their time. Needed ones go last."""
         problem, saved_s, legs = self._estimate, 0.0, self._estimate.travel_time
         while among and saved_s < TRIMMED_SHARE * over_s:
             nodes = np.array([0, *trip.route, trip.pad])
             before, route, after = nodes[:-2], nodes[1:-1], nodes[2:]
-            savings_s = (legs[before, route] + legs[route, after] - legs[before, after]).clip(0) + problem.service[
-                route
-            ]
-            savings_s[among - 1] += over_s * (limit == "windows")
+            detours_s = (legs[before, route] + legs[route, after] - legs[before, after]).clip(0)
+            waits_s = np.diff(trip.starts, prepend=np.inf) - legs[before, route] - problem.service[before]
+            savings_s = detours_s + problem.service[route] + waits_s.clip(0) * (np.array(trip.wanted) > 0)
+            savings_s[among[-1]] += over_s * (limit == "windows")
             sensors = problem.serves[route]
             counts = self._others.counts + np.bincount(sensors, minlength=problem.size)
             needed = (counts[sensors] == 1) * (2 * problem.required[route] + (unmet(problem, counts)[1] >= 0))
             worths = [problem.worth(node, [start]) for node, start in zip(trip.route, trip.starts, strict=True)]
-            k = int(
-                np.lexsort((-savings_s[:among], (worths / np.minimum(savings_s, over_s))[:among], needed[:among]))[0]
-            )
-            trip, among, saved_s = trip.spliced(k, 1), among - 1, saved_s + savings_s[k]
+            k = among[np.lexsort(np.array([-savings_s, worths / np.minimum(savings_s, over_s), needed])[:, among])[0]]
+            trip, among, saved_s = trip.spliced(k, 1), among[:-1], saved_s + savings_s[k]
         return trip

@@ -80,7 +80,7 @@ class Flier:
         sensors, fades = problem.serves[route], np.isfinite(problem.half_life[route]) | bool(problem.reward)
         comes_again = np.triu(sensors == sensors[:, None], 1).any(axis=1)
         prices = URGENT_PRICE * (comes_again + fades / max(1, len(route)))
-        margins_s, closes = PASSING_SLIP_S * moving, problem.closes[route]
+        margins_s, closes = np.where(moving, PASSING_SLIP_S, 0.0), problem.closes[route]
         downloads = Downloads(path.spans_m[order], lengths_s, margins_s, opens, closes, prices)
         ground_m = float(layers.site.legs.pad_grounds_m[layers.site.point_of_node[trip.pad]])
         (up_s, up_wh), (down_s, down_wh) = (
@@ -128,5 +128,5 @@ def _delay_s(track: Floats, others: list[Floats], least_m: float) -> int:
 def _delayed(flight: Flight, delay_s: int) -> Flight:
     trip, timed = flight.trip, flight.timing
     timed = timed._replace(top_s=timed.top_s + delay_s, starts=timed.starts + delay_s)
-    later = {"leaves": (trip.leaves[0] + delay_s,), "starts": tuple(timed.starts), "landing": trip.landing + delay_s}
-    return flight._replace(trip=trip._replace(**later), timing=timed, track=flight.track + (delay_s, 0, 0, 0))
+    trip = trip._replace(leaves=(trip.leaves[0] + delay_s,), starts=tuple(timed.starts), landing=trip.landing + delay_s)
+    return flight._replace(trip=trip, timing=timed, track=flight.track + np.array([delay_s, 0, 0, 0]))

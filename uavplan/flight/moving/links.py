@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from uavplan.arrays import Flags, Floats
+from uavplan.arrays import Flags, Floats, Indices
 from uavplan.flight.airspace.ground import Ground, TerrainGrid
 from uavplan.flight.airspace.sight import EYE_M
 from uavplan.flight.vehicle.aircraft import SAME_PLACE_M, Aircraft, Paced
@@ -40,7 +40,7 @@ def moments(aircraft: Aircraft, line: Paced) -> tuple[Floats, Floats, Floats]:
 
 
 def blocked_m(ground: Callable[[Points], Floats], sensors: Points, points: Points, heights: Floats) -> Floats:
-    """How far the ground rises above the line from each sensor's antenna to a point. It is negative if it stays under."""
+    """How far the ground rises above the line from each sensor's antenna to a point: negative if it does not."""
     shares = np.linspace(0, 1, LINK_SAMPLES, endpoint=False)[:, None]
     under = ground((sensors + shares * (points - sensors)).ravel()).reshape(LINK_SAMPLES, -1)
     return np.asarray((under - (1 - shares) * (under[0] + EYE_M) - shares * heights).max(axis=0))
@@ -65,6 +65,6 @@ def linked_spans(
     return np.where(holds[:, [middle]], np.take_along_axis(tried, ends, axis=1), np.nan)
 
 
-def _run(flags: Flags) -> Floats:
+def _run(flags: Flags) -> Indices:
     """How many flags at the start of each row are set."""
     return np.asarray(flags.cumprod(axis=1).sum(axis=1))

@@ -14,6 +14,7 @@ from uavplan.flight.moving.links import EDGE_M, distances_along, edges_m, moment
 from uavplan.flight.moving.paths import Path
 from uavplan.flight.moving.programme import CREEP_MPS, Downloads, Limits, best_times
 from uavplan.flight.vehicle.aircraft import Aircraft, Paced
+from uavplan.geo.plane import Points
 
 CORRECTIONS, REPAIRS_EACH = 2, 20
 #: What a second of a hold costs besides: at first, and at a point that was then not chosen as a stop.
@@ -54,7 +55,7 @@ def timing(aircraft: Aircraft, path: Path, downloads: Downloads, ready_s: float)
     stops_m, delays_s = turns_m[path.stops], np.zeros_like(downloads.spans_m)
     gaps_m = (np.ptp(path.spans_m, axis=1) / 4).clip(*GAP_RANGE_M)
 
-    def on_path(along: Floats) -> tuple[Floats, Floats]:
+    def on_path(along: Floats) -> tuple[Points, Floats]:
         return np.interp(along, turns_m, path.points), np.interp(along, turns_m, path.heights)
 
     for correction in range(CORRECTIONS + 1):
@@ -76,7 +77,8 @@ def timing(aircraft: Aircraft, path: Path, downloads: Downloads, ready_s: float)
         steps_s = np.column_stack([np.append(0, np.diff(flown_s[kept])), holds])
         linear_s = np.interp(downloads.spans_m, edges_m(along), np.cumsum(steps_s))
         delays_s = np.interp(downloads.spans_m, *moments(aircraft, line)[:2]) - linear_s
-    return _repaired(aircraft, line, downloads, ready_s + math.ceil(times[0, 0] - ready_s - 1e-3))
+        top_s = ready_s + math.ceil(times[0, 0] - ready_s - 1e-3)
+    return _repaired(aircraft, line, downloads, top_s)
 
 
 def _speed_knots(aircraft: Aircraft, path: Path, turns_m: Floats) -> Floats:

@@ -18,7 +18,7 @@ from uavplan.geo.plane import Points, as_pairs, inside, unit
 #: The path is pulled taut so deep inside a sensor's reach that a download fits while it flies in and out, but it need
 #: not come nearer than this share. To simplify it, that share of the depth may be given up.
 NEAREST_SHARE, GIVEN_UP_SHARE = 0.55, 0.55
-#: Where a link then fails, as behind high ground, the distances are cut by this factor. After that the sensor gets a stop.
+#: Where a link then fails, as behind high ground, the distances are cut by this factor. After that comes a stop.
 CLOSER = 0.2
 PULLS = (1.0, 1.0, 0.4, 1.0, 0.15) * 6  # the share of each pull that is made: a part may be free where the whole is not
 LEAST_PULL_M = 0.5
@@ -119,7 +119,7 @@ class Paths:
         return points
 
     def _simplified(self, points: Points, centres: Points, radii: Floats) -> tuple[Indices, Floats]:
-        """The points to keep, and each point's place along those. Each segment goes as far as meets the discs in order."""
+        """The points to keep, and each point's place along those. A segment must meet the discs in order."""
         radii = np.where(radii > 0, np.maximum(radii, np.abs(points - centres) + SAME_PLACE_M), 0)
         centres = np.where(radii > 0, centres, points)
         kept, places_m = [0], np.zeros(len(points))

@@ -16,11 +16,13 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
 from uavplan.arrays import Flags, Floats, Indices
+from uavplan.flight.launches import WINDOW_MARGIN_S
 from uavplan.flight.moving.links import edges_m
 
 CREEP_MPS = 1.0  # below this speed, a hold is preferred
 #: In seconds of flight: what a second of creeping costs besides, one past a window, and a change of pace by 1 s/m.
 CREEP_PRICE, LATE_PRICE, CHANGE_PRICE = 3.0, 100.0, 4.0
+NEAR_PRICE = 0.8  # of a second within `WINDOW_MARGIN_S` of closing: more than a later launch saves
 WINDOW_ROOM_S = 1.0  # for what rounding speeds and holds adds
 
 
@@ -54,9 +56,9 @@ class Limits(NamedTuple):
 def best_times(limits: Limits, downloads: Downloads, delays_s: Floats, ready_s: float) -> Floats | None:
     """A row of arrival and departure for each point. The autopilot passes the ends of the spans `delays_s` later."""
     lengths, count = np.diff(limits.along_m), len(downloads.opens)
-    sizes = np.cumsum([len(lengths) + 1] * 2 + [len(lengths)] * 2 + [count] * 2)
+    sizes = np.cumsum([len(lengths) + 1] * 2 + [len(lengths)] * 2 + [count] * 3)
     columns = np.split(np.arange(sizes[-1]), sizes[:-1])
-    arrive, leave, creep, change, start, late = columns
+    arrive, leave, creep, change, start, near, late = columns
     rows = _Rows()
     rows.add(-1.0 * limits.must_hold, (arrive, 1), (leave, -1))
     rows.add(-lengths / limits.most_mps, (leave[:-1], 1), (arrive[1:], -1))
@@ -73,9 +75,10 @@ def best_times(limits: Limits, downloads: Downloads, delays_s: Floats, ready_s: 
     rows.add(spare_s, (before[1], part[1] - 1), (after[1], -part[1]), (start, 1))
     rows.add(-downloads.lengths_s[:-1], (start[:-1], 1), (start[1:], -1))
     closing = np.isfinite(downloads.closes)
-    rows.add(downloads.closes[closing] - WINDOW_ROOM_S, (start[closing], 1), (late[closing], -1))
+    for room_s, excess in ((WINDOW_MARGIN_S, near), (WINDOW_ROOM_S, late)):
+        rows.add(downloads.closes[closing] - room_s, (start[closing], 1), (excess[closing], -1))
 
-    prices = (0, 0, CREEP_PRICE, CHANGE_PRICE, 0, LATE_PRICE)
+    prices = (0, 0, CREEP_PRICE, CHANGE_PRICE, 0, NEAR_PRICE, LATE_PRICE)
     costs, bounds = np.repeat(prices, list(map(len, columns))), np.tile([0, np.inf], (sizes[-1], 1))
     costs[arrive], costs[leave], costs[start] = -limits.hold_prices, limits.hold_prices, downloads.prices
     costs[[arrive[0], leave[-1]]] += -0.5, 1

@@ -5,13 +5,14 @@ on estimated legs, and they are flown. The next round's battery and deadline are
 """
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-
-import numpy as np
+from statistics import fmean
+from typing import NamedTuple
 
 from uavplan.errors import InfeasibleError
-from uavplan.flight.build_plan import build_plan, finished, least_sorties
+from uavplan.flight.build_plan import finished, least_sorties
 from uavplan.flight.explain.skip_reasons import LIMITS, Limit, skip_reasons
 from uavplan.flight.fleet.fitting import Visits, unmet
 from uavplan.flight.moving.estimate import passing_problem
@@ -20,10 +21,13 @@ from uavplan.flight.moving.flights import Flier
 from uavplan.flight.moving.sorties import moving_sorties
 from uavplan.flight.site import Day
 from uavplan.model.flightplan import FlightPlan
+from uavplan.model.mission import Mission
 from uavplan.routing.problem import Problem
 from uavplan.routing.schedule import Schedule
 from uavplan.wording import listed
 
+#: A plan, or None if nothing fits, and the solver's report.
+Planned = tuple[FlightPlan | None, Schedule]
 #: Solves a problem in a share of the time, from any first schedule, and with a bound or without.
 Solve = Callable[[Problem, float, Schedule | None, bool], Schedule]
 
@@ -32,62 +36,76 @@ STOPPING_SHARE, ROUNDS = 0.4, 4
 SURPLUS = 0.015
 
 
-def plan_on_the_move(day: Day, solve: Solve) -> tuple[FlightPlan | None, Schedule]:
-    """The plan, or None if nothing fits, and the solver's report. Raises what planning with stops does."""
-    plans, refusal, stopping = [], None, Schedule([], [], 0.0)
+class _Try(NamedTuple):
+    problem: Problem
+    solved: Schedule
+    flown: Flown
+
+
+def plan_on_the_move(day: Day, with_stops: Callable[[float], Planned], solve: Solve) -> Planned:
+    """`with_stops` plans in a share of the time. What it raises is raised here, unless a plan on the move is found."""
+    stopped, refusal = None, None
     try:
-        stopping = dataclasses.replace(solve(day.problem, STOPPING_SHARE, None, True), restricted_bound=None)
-        plans += [build_plan(day, stopping)] if any(stopping.routes) else []
+        stopped, report = with_stops(STOPPING_SHARE)
     except InfeasibleError as error:
         if error.proven:
             raise
-        refusal = error
-        if not stopping.routes:  # only the bound of this is used
-            relaxed = solve(day.problem.for_bound().replace(required=None, min_sensors=0), STOPPING_SHARE, None, True)
-            stopping = dataclasses.replace(stopping, upper_bound=relaxed.upper_bound, bound_note=relaxed.bound_note)
-    flier, report = Flier(day), stopping
-    for problem, report, flown in _rounds(day, flier, solve) if stopping.stopped_by != "interrupt" else ():
-        plans += _plans(day, stopping, problem, report, flown)
-    if stopping.routes and all(plan.reward <= stopping.reward for plan in plans):
-        plans += _plans(day, stopping, day.problem, stopping, fly_schedule(flier, day.problem, stopping))
+        refusal, relaxed = error, day.problem.for_bound().replace(required=None, min_sensors=0)
+        report = dataclasses.replace(solve(relaxed, STOPPING_SHARE, None, True), least_sorties=None)
+    report, flier = dataclasses.replace(report, restricted_bound=None), Flier(day)
+    plans = [stopped.model_copy(update={"restricted_bound": None})] if stopped else []
+    tries = [] if report.stopped_by == "interrupt" else list(_rounds(day, flier, solve))
+    if tries and tries[-1].solved.stopped_by == "interrupt":
+        report = dataclasses.replace(report, stopped_by="interrupt")
+    if stopped and tries and all(_merit(day, one)[:2] <= (True, stopped.reward) for one in tries):
+        tries += _same_routes(day, flier, tries[0].problem, stopped)
+    if tries:
+        best = max(tries, key=lambda one: _merit(day, one))
+        better = best._replace(flown=fly_schedule(flier, best.problem, best.solved, improves=True))
+        if _merit(day, best := max(best, better, key=lambda one: _merit(day, one)))[0]:
+            plans.append(_plan(day, report, best))
     if refusal and not plans:
         raise refusal
-    return min(plans, key=_rank, default=None), report if plans else stopping
+    return max(plans, key=_merit_of_plan, default=None), report
 
 
-def _rank(plan: FlightPlan) -> tuple[float, ...]:
-    """Less is better."""
-    landing_s, energy_wh = max(s.land_s for s in plan.sorties), sum(s.energy_wh for s in plan.sorties)
-    first = {"soonest": landing_s, "fewest_sorties": len(plan.sorties), "least_energy": energy_wh}[plan.mission.prefer]
-    return -float(f"{plan.reward:.12g}"), first, landing_s, energy_wh
-
-
-def _rounds(day: Day, flier: Flier, solve: Solve) -> Iterator[tuple[Problem, Schedule, Flown]]:
-    trust, share, initial = 1.0, (1 - STOPPING_SHARE) / ROUNDS, None
+def _rounds(day: Day, flier: Flier, solve: Solve) -> Iterator[_Try]:
+    trust, share, last = 1.0, (1 - STOPPING_SHARE) / ROUNDS, None
     problem = estimated = passing_problem(day, flier.paths, trust)
     for _ in range(ROUNDS):
         solved = None
-        for tried in (problem, problem.replace(required=None, min_sensors=0)):  # the second still shows the error
+        for asked in (problem, problem.replace(required=None, min_sensors=0)):  # the second still shows the error
+            initial = last and Schedule.of(asked, last.routes, last.waited_for(asked), last.vehicles, last.sites)
             with suppress(InfeasibleError):
-                solved = solved or solve(
-                    tried, share, initial if initial and not initial.faults(tried) else None, False
-                )
+                solved = solved or solve(asked, share, None if initial and initial.faults(asked) else initial, False)
         if not solved or not solved.routes:
             return
-        flown = fly_schedule(flier, problem, solved)
-        yield problem, solved, flown
-        has_all = len(solved.visit_times(problem)) >= len(problem.sensors) - len(day.reasons.keys() & day.sensor_ids)
+        last, flown = solved, fly_schedule(flier, problem, solved)
+        yield _Try(problem, solved, flown)
+        has_all = {day.sensor_ids[node] for node in solved.visit_times(problem)} >= {*day.sensor_ids} - {
+            "",
+            *day.reasons,
+        }
         is_done = has_all and not flown.limits and len(solved.routes) == 1
         if solved.stopped_by == "interrupt" or is_done or not flown.energy_ratios:
             return
         if "windows" in flown.limits:
             estimated = passing_problem(day, flier.paths, trust := trust / 2)
-        is_strict = has_all or (not _is_complete(day, flown) and not solved.faults(problem))
-        error, surplus = (np.max, -SURPLUS) if is_strict else (np.mean, SURPLUS)
-        deadline = estimated.deadline * (1 + surplus) - error(list(flown.late_s.values()))
+        is_strict = has_all or not (_is_complete(day, flown) or solved.faults(problem))
+        error, surplus = (max, -SURPLUS) if is_strict else (fmean, SURPLUS)
+        deadline = estimated.deadline * (1 + surplus) - error(flown.late_s.values())
         budget = estimated.energy_budget * (1 + surplus) / error(flown.energy_ratios)
         problem = estimated.replace(energy_budget=budget, deadline=max(0.0, deadline))
-        initial = Schedule.of(problem, solved.routes, solved.waited_for(problem), solved.vehicles, solved.sites)
+
+
+def _same_routes(day: Day, flier: Flier, problem: Problem, stopped: FlightPlan) -> list[_Try]:
+    """The sorties of a plan with stops, flown on the move, unless the estimate lacks one of their legs."""
+    nodes, sorties = {day.sensor_ids[node]: node for node in problem.sensors.tolist()}, stopped.sorties
+    routes = [[nodes[visit.sensor] for visit in sortie.visits] for sortie in sorties]
+    starts = [[visit.start_s - day.mission.elapsed for visit in sortie.visits] for sortie in sorties]
+    crews = [sortie.vehicle - 1 for sortie in sorties], [sortie.base - 1 for sortie in sorties]
+    solved = Schedule.of(problem, routes, starts if problem.may_wait else None, *crews)
+    return [_Try(problem, solved, fly_schedule(flier, problem, solved))] if math.isfinite(sum(solved.landings)) else []
 
 
 def _is_complete(day: Day, flown: Flown) -> bool:
@@ -99,24 +117,42 @@ def _is_complete(day: Day, flown: Flown) -> bool:
     return any(trip.route for trip in trips) and arrive and not len(required) and lacking <= 0
 
 
-def _plans(day: Day, stopping: Schedule, problem: Problem, solved: Schedule, flown: Flown) -> list[FlightPlan]:
-    """The plan of `flown`, if it is complete. It comes of `solved`, on `problem`, and has the bound of `stopping`."""
-    if not _is_complete(day, flown):
-        return []
-    trips = [flight.trip for flight in flown.flights]
+def _merit(day: Day, tried: _Try) -> tuple[float, ...]:
+    """Larger is better. It starts with whether the flights are complete."""
+    trips = [flight.trip for flight in tried.flown.flights]
+    reward, costs = Visits(day.problem, trips).reward(), [(trip.landing, trip.energy) for trip in trips]
+    return _is_complete(day, tried.flown), *_preference(day.mission, reward, costs)
+
+
+def _merit_of_plan(plan: FlightPlan) -> tuple[float, ...]:
+    return _preference(plan.mission, plan.reward, [(sortie.land_s, sortie.energy_wh) for sortie in plan.sorties])
+
+
+def _preference(mission: Mission, reward: float, sorties: list[tuple[float, float]]) -> tuple[float, ...]:
+    """The reward, and then what `prefer` asks for, of sorties that are each a landing time and an energy."""
+    landing_s, energy_wh = max((time for time, _ in sorties), default=0), sum(energy for _, energy in sorties)
+    first = {"soonest": landing_s, "fewest_sorties": len(sorties), "least_energy": energy_wh}[mission.prefer]
+    return float(f"{reward:.12g}"), -first, -landing_s, -energy_wh
+
+
+def _plan(day: Day, report: Schedule, tried: _Try) -> FlightPlan:
+    """The plan of complete flights, with the bound of `report`."""
+    flights = tried.flown.flights
+    trips = [flight.trip for flight in flights]
     schedule = dataclasses.replace(
-        stopping,
+        report,
         routes=[list(trip.route) for trip in trips],
         starts=[list(trip.starts) for trip in trips],
         reward=Visits(day.problem, trips).reward(),
         vehicles=[trip.vehicle for trip in trips],
         sites=[trip.site for trip in trips],
         energies=[trip.energy for trip in trips],
-    ).certified(day.problem, stopping.upper_bound, stopping.bound_note)
-    schedule = dataclasses.replace(schedule, least_sorties=least_sorties(stopping, schedule))
-    reasons, blamed = skip_reasons(problem, solved, day.sensor_ids, day.reasons)
-    limits: tuple[Limit, ...] = tuple(limit for limit in LIMITS if limit in {*blamed, *flown.limits})
+    ).certified(day.problem, report.upper_bound, report.bound_note)
+    schedule = dataclasses.replace(schedule, least_sorties=least_sorties(report, schedule))
+    reasons, blamed = skip_reasons(tried.problem, tried.solved, day.sensor_ids, day.reasons)
+    limits: tuple[Limit, ...] = tuple(limit for limit in LIMITS if limit in {*blamed, *tried.flown.limits})
+    # The figures in the other reasons are only those of the estimate.
     no_room = f"no room: no way was found to add it{f' within the {listed(limits, len(limits))}' if limits else ''}"
-    reasons = dict.fromkeys(day.sensor_ids, no_room) | {k: why for k, why in reasons.items() if "earn" in why}
-    sorties, lifts_m = list(moving_sorties(day, schedule, flown.flights)), [one.lift_m for one in flown.flights]
-    return [finished(day, schedule, sorties, lifts_m, reasons, limits)]
+    reasons = dict.fromkeys(day.sensor_ids, no_room) | {name: why for name, why in reasons.items() if "earn" in why}
+    sorties = list(moving_sorties(day, schedule, flights))
+    return finished(day, schedule, sorties, [flight.lift_m for flight in flights], reasons, limits)

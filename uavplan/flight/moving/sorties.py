@@ -8,6 +8,7 @@ from uavplan.flight.moving.flights import Flight
 from uavplan.flight.moving.links import EDGE_M, distances_along
 from uavplan.flight.site import Day
 from uavplan.flight.sorties import Log, earnings, written
+from uavplan.geo.plane import as_pairs
 from uavplan.model.sortie import Sortie, Visit
 from uavplan.routing.schedule import Schedule
 
@@ -24,10 +25,10 @@ def moving_sorties(day: Day, schedule: Schedule, flights: Sequence[Flight]) -> I
         passed_s = np.interp(along[:, None] + (-EDGE_M, EDGE_M), timed.along_m, timed.times_s)
         is_apart = np.abs(timed.times_s[:, None] - passed_s.ravel()).min(axis=1) > LEAST_STEP_S
         times_s = np.union1d(timed.times_s[is_apart].round(6), passed_s.round(6))[1:]
-        at_m, energies_wh = (np.interp(times_s, timed.times_s, axis) for axis in (timed.along_m, timed.energies_wh))
-        points, heights = (np.interp(at_m, along, axis) for axis in line[:2])
+        at_m, energies_wh = np.array([np.interp(times_s, timed.times_s, y) for y in (timed.along_m, timed.energies_wh)])
+        points, heights = np.interp(at_m, along, line.points), np.interp(at_m, along, line.heights_m)
         top_s, top_wh = elapsed + timed.top_s, log.states[-1][-1]
-        log.states += zip(top_s + times_s, points.real, points.imag, heights, top_wh + energies_wh, strict=True)
+        log.states += np.column_stack([top_s + times_s, as_pairs(points), heights, top_wh + energies_wh]).tolist()
         log.stay_until(elapsed + trip.landing, site.legs.pad_grounds_m[site.point_of_node[trip.pad]])
         waits, visits = line.holds_s.astype(int), []
         for k, (node, start_s) in enumerate(zip(trip.route, elapsed + timed.starts, strict=True)):
