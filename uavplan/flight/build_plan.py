@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from uavplan.flight.explain import notes
 from uavplan.flight.explain.elevations import low_flight_notes
 from uavplan.flight.explain.fleet_notes import crowded_out, fleet_notes
+from uavplan.flight.explain.moving_notes import moving_notes
 from uavplan.flight.explain.skip_reasons import Limit, skip_reasons
 from uavplan.flight.explain.way_home_notes import way_home_notes
 from uavplan.flight.explain.zone_notes import zone_notes
 from uavplan.flight.fleet.placing import kept_apart
 from uavplan.flight.launches import waiting_on_the_ground
-from uavplan.flight.moving.notes import moving_notes
 from uavplan.flight.relief import relief_of
 from uavplan.flight.site import Day
 from uavplan.flight.sorties import fly_sorties

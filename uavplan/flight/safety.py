@@ -13,7 +13,7 @@ import shapely
 
 from uavplan.arrays import Floats
 from uavplan.flight.airspace.zones import PlacedZone, restricting_zones
-from uavplan.flight.moving.links import distances_along, moments
+from uavplan.flight.links import distances_along, moments
 from uavplan.flight.separation import separation_faults
 from uavplan.flight.vehicle import aircraft_for
 from uavplan.flight.vehicle.aircraft import Aircraft, Paced, Polylines

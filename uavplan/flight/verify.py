@@ -13,7 +13,7 @@ import shapely
 
 from uavplan.arrays import Floats
 from uavplan.flight.airspace.sight import EYE_M
-from uavplan.flight.moving.links import blocked_m
+from uavplan.flight.links import blocked_m
 from uavplan.flight.room import DRIFT, PASSING_SLIP_S, STRAY_M, passing_range_m, usable_range_m
 from uavplan.flight.safety import SLACK_M, SLACK_S, SafetyChecker, sampled, stops_of
 from uavplan.geo.plane import Points, as_pairs

@@ -15,7 +15,7 @@ from uavplan.routing.problem import Problem
 from uavplan.routing.schedule import Schedule
 
 TRIMMED_SHARE = 0.7  # of an overrun is given up at once, by the estimate
-MOST_IMPROVEMENTS = 6  # of one sortie
+MOST_TRIES, MOST_FAILURES = 8, 3  # to improve one sortie: in all, and in a row
 WAITED_S = 1.0  # a download that starts this soon after it may was waited for: nothing before it holds it up
 
 
@@ -85,17 +85,17 @@ class _Fitter:
 
         It lands no later than `due_s`, or than it did.
         """
-        for _ in range(MOST_IMPROVEMENTS):
+        best, failures, due_s = flight, 0, max(due_s, flight.trip.landing)
+        for _ in range(MOST_TRIES):
             fuller = self._with_those_passed(flight)
-            for trip in dict.fromkeys([fuller, flight.trip]):
-                tried = self.trimmed(trip, self.flown(trip), set())
-                is_due = tried and tried.trip.landing <= max(due_s, flight.trip.landing)
-                if tried and is_due and self._score(tried.trip) > self._score(flight.trip):
-                    flight = tried
-                    break
-            else:
+            if not (tried := self.trimmed(fuller, self.flown(fuller), set())):
                 break
-        return flight
+            if tried.trip.landing <= due_s and self._score(tried.trip) > self._score(best.trip):
+                best, failures = tried, 0
+            elif fuller == flight.trip or (failures := failures + 1) >= MOST_FAILURES:
+                break
+            flight = tried
+        return best
 
     def _score(self, trip: Trip) -> tuple[float, ...]:
         own = Visits(self._estimate, [trip])

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from uavplan.arrays import Flags, Floats
 from uavplan.flight.fleet.layers import Layers
 from uavplan.flight.fleet.timing import Trip
-from uavplan.flight.moving.links import distances_along
+from uavplan.flight.links import distances_along
 from uavplan.flight.moving.pace import Timing, timing
 from uavplan.flight.moving.paths import Paths
 from uavplan.flight.moving.programme import Downloads

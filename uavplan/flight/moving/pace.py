@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uavplan.arrays import Flags, Floats
-from uavplan.flight.moving.links import EDGE_M, distances_along, edges_m, moments
+from uavplan.flight.links import EDGE_M, distances_along, edges_m, moments
 from uavplan.flight.moving.paths import Path
 from uavplan.flight.moving.programme import CREEP_MPS, Downloads, Limits, best_times
 from uavplan.flight.vehicle.aircraft import Aircraft, Paced

@@ -9,7 +9,7 @@ import shapely
 
 from uavplan.arrays import Flags, Floats, Indices
 from uavplan.flight.airspace.ground import TerrainGrid, followed
-from uavplan.flight.moving.links import EDGE_M, distances_along, linked_spans
+from uavplan.flight.links import EDGE_M, distances_along, linked_spans
 from uavplan.flight.room import PASSING_SLIP_S, downloads_in_flight, passing_range_m
 from uavplan.flight.site import Site
 from uavplan.flight.vehicle.aircraft import SAME_PLACE_M, Polylines
@@ -17,7 +17,7 @@ from uavplan.geo.plane import Points, as_pairs, inside, unit
 
 #: The path is pulled taut so deep inside a sensor's reach that a download fits while it flies in and out, but it need
 #: not come nearer than this share. To simplify it, that share of the depth may be given up.
-NEAREST_SHARE, GIVEN_UP_SHARE = 0.55, 0.55
+NEAREST_SHARE, GIVEN_UP_SHARE = 0.45, 0.7
 #: Where a link then fails, as behind high ground, the distances are cut by this factor. After that comes a stop.
 CLOSER = 0.2
 PULLS = (1.0, 1.0, 0.4, 1.0, 0.15) * 6  # the share of each pull that is made: a part may be free where the whole is not
@@ -104,13 +104,17 @@ class Paths:
         return waypoints, heights, held, np.interp(places_m[visits], turns_m, along[at_turns])
 
     def _taut(self, points: Points, centres: Points, radii: Floats) -> Points:
-        """Every other point in turn goes to the line between its neighbours, or as near to that as its disc allows."""
+        """Every other point in turn goes to the line between its neighbours, and to its middle, as its disc allows."""
         points, loose = points.copy(), np.flatnonzero(radii)
         for share in PULLS:
             for at in (loose[loose % 2 == 0], loose[loose % 2 == 1]):
                 before, after = points[at - 1], points[at + 1]
                 heading = unit(after - before)
-                foot = before + heading * ((centres[at] - before) * heading.conj()).real.clip(0, np.abs(after - before))
+                seen, length = (centres[at] - before) * heading.conj(), np.abs(after - before)
+                half_chord = np.sqrt((radii[at] ** 2 - seen.imag**2).clip(0))
+                foot = before + heading * np.clip(length / 2, seen.real - half_chord, seen.real + half_chord).clip(
+                    0, length
+                )
                 goal = centres[at] + unit(foot - centres[at]) * np.minimum(np.abs(foot - centres[at]), radii[at])
                 moved = points[at] + share * (goal - points[at])
                 fits = (np.abs(goal - points[at]) > LEAST_PULL_M) & inside(self._airspace.inset_free_space, moved)

@@ -17,7 +17,7 @@ from scipy.sparse import coo_array
 
 from uavplan.arrays import Flags, Floats, Indices
 from uavplan.flight.launches import WINDOW_MARGIN_S
-from uavplan.flight.moving.links import edges_m
+from uavplan.flight.links import edges_m
 
 CREEP_MPS = 1.0  # below this speed, a hold is preferred
 #: In seconds of flight: what a second of creeping costs besides, one past a window, and a change of pace by 1 s/m.

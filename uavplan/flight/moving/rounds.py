@@ -8,6 +8,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from statistics import fmean
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ Planned = tuple[FlightPlan | None, Schedule]
 Solve = Callable[[Problem, float, Schedule | None, bool], Schedule]
 
 STOPPING_SHARE, ROUNDS = 0.4, 4
+MOST_IMPROVED = 2  # of the rounds, the best first
 #: The solver is given this share more than should fit, or less if it collects everything: a visit can only be given up.
 SURPLUS = 0.015
 
@@ -52,18 +54,17 @@ def plan_on_the_move(day: Day, with_stops: Callable[[float], Planned], solve: So
             raise
         refusal, relaxed = error, day.problem.for_bound().replace(required=None, min_sensors=0)
         report = dataclasses.replace(solve(relaxed, STOPPING_SHARE, None, True), least_sorties=None)
-    report, flier = dataclasses.replace(report, restricted_bound=None), Flier(day)
+    report, flier, merit = dataclasses.replace(report, restricted_bound=None), Flier(day), partial(_merit, day)
     plans = [stopped.model_copy(update={"restricted_bound": None})] if stopped else []
     tries = [] if report.stopped_by == "interrupt" else list(_rounds(day, flier, solve))
     if tries and tries[-1].solved.stopped_by == "interrupt":
         report = dataclasses.replace(report, stopped_by="interrupt")
-    if stopped and tries and all(_merit(day, one)[:2] <= (True, stopped.reward) for one in tries):
+    if stopped and tries and all(merit(one)[:2] <= (True, stopped.reward) for one in tries):
         tries += _same_routes(day, flier, tries[0].problem, stopped)
-    if tries:
-        best = max(tries, key=lambda one: _merit(day, one))
-        better = best._replace(flown=fly_schedule(flier, best.problem, best.solved, improves=True))
-        if _merit(day, best := max(best, better, key=lambda one: _merit(day, one)))[0]:
-            plans.append(_plan(day, report, best))
+    tries.sort(key=merit)
+    tries += [one._replace(flown=fly_schedule(flier, *one[:2], improves=True)) for one in tries[-MOST_IMPROVED:]]
+    if tries and _is_complete(day, (best := max(tries, key=merit)).flown):
+        plans.append(_plan(day, report, best))
     if refusal and not plans:
         raise refusal
     return max(plans, key=_merit_of_plan, default=None), report

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from uavplan.flight.links import EDGE_M, distances_along
 from uavplan.flight.moving.flights import Flight
-from uavplan.flight.moving.links import EDGE_M, distances_along
 from uavplan.flight.site import Day
 from uavplan.flight.sorties import Log, earnings, written
 from uavplan.geo.plane import as_pairs

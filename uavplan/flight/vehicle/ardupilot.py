@@ -54,7 +54,10 @@ class ArduPilot(Autopilot):
         return np.zeros(arriving.ramp_s.shape, bool)
 
     def phases(self, line: Segments, before_mps: Floats, stops: Flags) -> tuple[Phase, Phase, Phase]:
-        """A segment is begun at the old speed, in the blend. The new one is read half way through the blend."""
+        """A segment is begun at the old speed, in the blend. The new one is read half way through the blend.
+
+        The change to it starts `settle_s` after the first ramp has ended.
+        """
         length, speed = np.maximum(np.abs(line.run), 1e-9), line.speed_mps
         time_s, ramp_s = self.segments(length, before_mps, line.rise_m)
         begun, slope = length / (time_s - ramp_s), line.rise_m / length
@@ -62,9 +65,9 @@ class ArduPilot(Autopilot):
         halves = np.where(stops, -self.settle_s, np.pad(blend_s, 1)) / 2
         begun = np.minimum(begun, np.maximum(speed, self._least_peak_mps(halves[:-1], slope)))
         ramp_s, change_s = self._ramp_s(begun, slope), self._ramp_s(np.abs(speed - begun), slope)
-        leaving_m, changing_m = begun * ramp_s / 2, (begun + speed) * change_s / 2
+        leaving_m, changing_m = begun * (ramp_s / 2 + self.settle_s), (begun + speed) * change_s / 2
         return (
-            Phase(leaving_m, ramp_s - leaving_m / speed - halves[:-1]),
+            Phase(leaving_m, ramp_s + self.settle_s - leaving_m / speed - halves[:-1]),
             Phase(changing_m, change_s - changing_m / speed),
             Phase(speed * line.ramp_s / 2, line.ramp_s / 2 - halves[1:]),
         )
@@ -89,7 +92,8 @@ class ArduPilot(Autopilot):
     def _least_peak_mps(self, after_s: Floats, slope: Floats) -> Floats:
         """The speed that a ramp still reaches if it is broken off after so long."""
         accel = 1 / np.maximum(1 / self._vehicle.accel_mps2, np.abs(slope) / VERTICAL_ACCEL_MPS2)
-        return np.asarray(accel * np.maximum(after_s, accel * np.hypot(1, slope) / self._vehicle.jerk_mps3))
+        lag_s = accel * np.hypot(1, slope) / self._vehicle.jerk_mps3
+        return np.asarray(accel * np.maximum(after_s, lag_s))
 
     def takeoff_s(self, height_m: float) -> float:
         return height_m / self._vehicle.climb_mps + TAKEOFF_EXTRA_S
