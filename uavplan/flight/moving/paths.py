@@ -95,10 +95,12 @@ class Paths:
         stops = is_visit & ((radii[0] == 0) | ~inside(self._airspace.inset_free_space, points))
         ground = self._airspace.ground if len(points) == len(route) + 2 else self._airspace.detour_ground
         heights[kept] = np.where(points[kept] == first[kept], heights[kept], ground.hover_height(points[kept]))
-        turns = Polylines(points[kept], heights[kept], np.zeros(1, np.intp))
+        is_new = np.append(True, np.abs(np.diff(points[kept])) >= SAME_PLACE_M)  # stops may share a place
+        is_new[-1] |= is_new.sum() == 1
+        turns = Polylines(points[kept][is_new], heights[kept][is_new], np.zeros(1, np.intp))
         waypoints, heights = followed(ground, turns)[:2]
-        along, turns_m = distances_along(waypoints), distances_along(turns.points)
-        at_turns = np.abs(along - turns_m[:, None]).argmin(axis=1)
+        along, turns_m = distances_along(waypoints), distances_along(points[kept])
+        at_turns = np.abs(along - distances_along(turns.points)[np.cumsum(is_new) - 1, None]).argmin(axis=1)
         held = np.isin(np.arange(len(along)), at_turns[stops[kept]])
         held[self._site.aircraft.commands(waypoints, heights)[1]] = True
         return waypoints, heights, held, np.interp(places_m[visits], turns_m, along[at_turns])
