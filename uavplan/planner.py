@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, time
 from functools import partial
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,8 @@ from uavplan.flight.build_problem import build_problem as measure
 from uavplan.flight.build_problem import with_room_in_windows
 from uavplan.flight.explain.refusals import why_nothing_fits
 from uavplan.flight.explain.slips import slips
+from uavplan.flight.moving.rounds import plan_on_the_move
+from uavplan.flight.room import downloads_in_flight
 from uavplan.flight.site import Day
 from uavplan.flight.stops.improve import Effort, has_ranges, plan_with_free_stops
 from uavplan.flight.verify import verify
@@ -31,6 +35,7 @@ from uavplan.progress import OnProgress, silent
 from uavplan.routing.budget import Budget
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
+from uavplan.routing.schedule import Schedule
 from uavplan.routing.solve import solve
 
 __all__ = ["build_day", "build_problem", "export", "load_mission", "load_plan", "plan", "plan_over", "replan"]
@@ -114,17 +119,34 @@ def _with_room_if_possible(day: Day, solver: str | Solver, options: SolveOptions
 
 
 def _plan_day(day: Day, solver: str | Solver, options: SolveOptions) -> FlightPlan:
-    if solver in ("lagrangian", "search") and has_ranges(day):
-        effort = Effort(Budget(day.problem, options).seconds, options.iterations, options.seed, options.progress)
-        planned, schedule = plan_with_free_stops(day, partial(solve, solver=solver, **vars(options)), effort)
-    else:
-        schedule = solve(day.problem, solver, **vars(options))
-        planned = build_plan(day, schedule) if any(schedule.routes) else None
+    may_pass = any(downloads_in_flight(site.mission) for site in day.sites.values())
+    planned, schedule = (_on_the_move if may_pass else _with_stops)(day, solver, options)
     if planned is None:
         raise InfeasibleError(why_nothing_fits(day.mission, day.reasons), proven=schedule.optimal)
     if schedule.stopped_by == "interrupt":
         return planned.model_copy(update={"notes": (*planned.notes, _INTERRUPTED)})
     return planned
+
+
+def _with_stops(day: Day, solver: str | Solver, options: SolveOptions) -> tuple[FlightPlan | None, Schedule]:
+    if solver in ("lagrangian", "search") and has_ranges(day):
+        effort = Effort(Budget(day.problem, options).seconds, options.iterations, options.seed, options.progress)
+        return plan_with_free_stops(day, partial(solve, solver=solver, **vars(options)), effort)
+    schedule = solve(day.problem, solver, **vars(options))
+    return build_plan(day, schedule) if any(schedule.routes) else None, schedule
+
+
+def _on_the_move(day: Day, solver: str | Solver, options: SolveOptions) -> tuple[FlightPlan | None, Schedule]:
+    seconds = Budget(day.problem, options).seconds
+
+    def within(share: float) -> SolveOptions:
+        return replace(options, time_limit=share * seconds) if isfinite(seconds) else options
+
+    def solved(problem: Problem, share: float, initial: Schedule | None, needs_bound: bool) -> Schedule:
+        own = solver if needs_bound or solver != "lagrangian" else "search"
+        return solve(problem, own, **vars(replace(within(share), initial=initial)))
+
+    return plan_on_the_move(day, lambda share: _with_stops(day, solver, within(share)), solved)
 
 
 def replan(

@@ -1,10 +1,11 @@
 """Schedule to FlightPlan: keep the vehicles apart, fly the routes, and say what the pilot should know."""
 
 import dataclasses
+from collections.abc import Sequence
 
 from uavplan.flight.explain.fleet_notes import crowded_out
 from uavplan.flight.explain.plan_notes import plan_notes
-from uavplan.flight.explain.skip_reasons import skip_reasons
+from uavplan.flight.explain.skip_reasons import Limit, skip_reasons
 from uavplan.flight.fleet.placing import kept_apart
 from uavplan.flight.launches import waiting_on_the_ground
 from uavplan.flight.relief import relief_of
@@ -12,21 +13,34 @@ from uavplan.flight.site import Day
 from uavplan.flight.sorties import fly_sorties
 from uavplan.flight.way_home.returns import ways_home
 from uavplan.model.flightplan import FlightPlan, Skipped
+from uavplan.model.sortie import Sortie
 from uavplan.routing.certificate import Certificate
 from uavplan.routing.schedule import Schedule
 
 
 def build_plan(day: Day, solved: Schedule) -> FlightPlan:
     """The flight plan for a schedule of `day.problem`. Raises `InfeasibleError` if vehicles cannot be kept apart."""
-    mission = day.mission
     schedule, lifts_m = _arranged(day, solved)
-    homes = ways_home(day, fly_sorties(day, schedule, lifts_m))
-    by_number = {number: sortie for home in homes for number, sortie in zip(home.numbers, home.sorties, strict=True)}
-    sorties = tuple(by_number[number] for number in sorted(by_number))
     reasons, limited_by = skip_reasons(day.problem, schedule, day.sensor_ids, day.reasons)
     if _shares_the_air(day, solved):
         reasons = crowded_out(reasons, {day.sensor_ids[node] for route in solved.routes for node in route})
-    reasons |= day.reasons | dict.fromkeys(mission.collected, "already collected")
+    schedule = dataclasses.replace(schedule, least_sorties=least_sorties(solved, schedule))
+    return finished(day, schedule, fly_sorties(day, schedule, lifts_m), lifts_m, reasons, limited_by)
+
+
+def finished(
+    day: Day,
+    schedule: Schedule,
+    flown: Sequence[Sortie],
+    lifts_m: list[float],
+    reasons: dict[str, str],
+    limited_by: tuple[Limit, ...],
+) -> FlightPlan:
+    """The plan of the sorties `flown`. `reasons` and `limited_by` say why it lacks the other sensors in reach."""
+    mission, homes = day.mission, ways_home(day, flown)
+    by_number = {number: sortie for home in homes for number, sortie in zip(home.numbers, home.sorties, strict=True)}
+    sorties = tuple(by_number[number] for number in sorted(by_number))
+    reasons = reasons | day.reasons | dict.fromkeys(mission.collected, "already collected")
     visited = {visit.sensor for sortie in sorties for visit in sortie.visits}
     unreachable = day.reasons.keys() - visited - mission.collected.keys() - set(mission.layout.skip)
     return FlightPlan(
@@ -40,7 +54,7 @@ def build_plan(day: Day, solved: Schedule) -> FlightPlan:
         bound_note=schedule.bound_note,
         restricted_bound=schedule.restricted_bound,
         graph=schedule.graph,
-        least_sorties=_least_sorties(solved, schedule),
+        least_sorties=schedule.least_sorties,
         limited_by=(*limited_by, "reach") if unreachable else limited_by,
         avoided=tuple(sorted({index for home in homes for index in home.site.avoided})),
         base_elevation_m=homes[0].site.elevation_m,
@@ -50,7 +64,7 @@ def build_plan(day: Day, solved: Schedule) -> FlightPlan:
     )
 
 
-def _least_sorties(solved: Schedule, flown: Schedule) -> int | None:
+def least_sorties(solved: Schedule, flown: Schedule) -> int | None:
     """The solver's bound holds for its own reward, and for any higher one."""
     if solved.least_sorties is not None and not Certificate(solved.reward, flown.reward).refuted:
         return solved.least_sorties

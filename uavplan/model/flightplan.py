@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, PlainSerializer
 
 from uavplan.model.json_text import json_text
 from uavplan.model.mission import Mission
+from uavplan.model.preference import rank
 from uavplan.model.relief import Relief
 from uavplan.model.sortie import PlanRecord, Sortie
 from uavplan.model.stored_paths import stored_keys
@@ -86,6 +87,12 @@ class FlightPlan(PlanRecord):
         if self.upper_bound is None:
             return None
         return 100 * (self.upper_bound - self.reward) / abs(self.upper_bound) if self.upper_bound else 0.0
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """Of two plans for one mission, the better has the lower rank. This is internal, and may change."""
+        landings = [sortie.land_s - self.mission.elapsed for sortie in self.sorties]
+        return rank(self.mission.prefer, self.reward, landings, [sortie.energy_wh for sortie in self.sorties])
 
     @property
     def left_out(self) -> tuple[Skipped, ...]:

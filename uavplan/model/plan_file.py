@@ -200,7 +200,7 @@ def _visit_faults(sortie: Sortie, sensors: dict[str, Sensor]) -> Iterator[Fault]
         else:
             previous = visit.point
             away_m = distance_m(sortie.path[visit.point][:2], (sensor.lon, sensor.lat))
-            if away_m > (sensor.radio_range_m or 0) * _SLACK_SHARE + _SLACK_M:
+            if not visit.moving and away_m > (sensor.radio_range_m or 0) * _SLACK_SHARE + _SLACK_M:
                 yield Fault(("visits", index), f"its point is {away_m:.0f} m from {show(sensor.id)}, out of reach.")
 
 

@@ -1,5 +1,6 @@
 """The second objective: which of two plans of equal reward is the better."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 Preference = Literal["soonest", "fewest_sorties", "least_energy"]
@@ -10,3 +11,9 @@ CRITERIA: dict[Preference, tuple[str, str, str]] = {
     "fewest_sorties": ("sorties", "landing", "energy"),
     "least_energy": ("energy", "landing", "sorties"),
 }
+
+
+def rank(prefer: Preference, reward: float, landings: Sequence[float], energies: Sequence[float]) -> tuple[float, ...]:
+    """Less is better. The figures are rounded, so that rounding errors decide nothing."""
+    measures = {"landing": max(landings, default=0.0), "energy": sum(energies), "sorties": len(landings)}
+    return tuple(float(f"{figure:.10g}") for figure in (-reward, *(measures[name] for name in CRITERIA[prefer])))

@@ -142,7 +142,7 @@ def moving(move: Move, mission: Mission) -> str:
 
 def skip_reasons(plan: FlightPlan) -> dict[str, str]:
     """Why each sensor is left out, by id. One that was collected before a replan is not left out."""
-    return {each.sensor: each.reason for each in plan.skipped if each.sensor not in plan.mission.collected}
+    return {each.sensor: each.reason for each in plan.left_out}
 
 
 def limits(plan: FlightPlan) -> str:
@@ -169,9 +169,8 @@ def left_out(plan: FlightPlan) -> list[tuple[str, dict[str, str]]]:
     A reason reads "kind: detail". If a group's reasons are all the same, that is its kind and the details are empty.
     """
     by_kind = defaultdict(list)
-    for skipped in plan.skipped:
-        if skipped.sensor not in plan.mission.collected:
-            by_kind[skipped.reason.partition(": ")[0]].append(skipped)
+    for skipped in plan.left_out:
+        by_kind[skipped.reason.partition(": ")[0]].append(skipped)
     groups = []
     for kind, group in sorted(by_kind.items(), key=lambda pair: -len(pair[1])):
         alike = len({skipped.reason for skipped in group}) == 1

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from uavplan.flight.explain import notes
 from uavplan.flight.explain.elevations import low_flight_notes
 from uavplan.flight.explain.fleet_notes import fleet_notes
+from uavplan.flight.explain.moving_notes import moving_notes
 from uavplan.flight.explain.way_home_notes import way_home_notes
 from uavplan.flight.explain.zone_notes import zone_notes
 from uavplan.flight.site import Day
@@ -20,6 +21,7 @@ def plan_notes(day: Day, homes: list[WayHome], sorties: Sequence[Sortie], lifts_
         *day.notes,
         *notes.own_equipment(day, sorties),
         *fleet_notes(mission, sorties, lifts_m),
+        *moving_notes(mission, sorties),
         *notes.timing(mission, sorties),
         *notes.landing_site(mission, sorties),
         *notes.assumptions(mission, [home.site for home in homes]),

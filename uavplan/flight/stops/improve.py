@@ -24,7 +24,7 @@ from uavplan.flight.stops.sliding import Sliding
 from uavplan.flight.stops.touring import Touring, compile_kernels
 from uavplan.flight.stops.trips import Trip, schedule_of, stops_by_site, trimmed, trips_of, with_empty_trips
 from uavplan.model.flightplan import FlightPlan
-from uavplan.model.preference import CRITERIA
+from uavplan.model.preference import rank
 from uavplan.progress import OnProgress, Progress
 from uavplan.routing.certificate import Certificate
 from uavplan.routing.problem import Problem
@@ -74,29 +74,19 @@ def plan_with_free_stops(
     found = sorted(((own, run.reported(own.problem, one)) for own, one in run.found), key=lambda pair: _rank(*pair))
     plans, refusals = list[tuple[FlightPlan, Schedule]](), []
     for own, schedule in found if len(set(found[0][1].vehicles)) > 1 else found[:1]:
-        if any(schedule.routes) and not (plans and _rank(own, plans[0][0]) <= _rank(own, schedule)):
+        if any(schedule.routes) and not (plans and plans[0][0].rank <= _rank(own, schedule)):
             try:
                 plans.append((build_plan(own, schedule), schedule))
             except InfeasibleError as error:
                 refusals.append(error)
-            plans.sort(key=lambda pair: _rank(day, pair[0]))
+            plans.sort(key=lambda pair: pair[0].rank)
     if refusals and not plans:
         raise refusals[0]
     return plans[0] if plans else (None, found[0][1])
 
 
-def _rank(day: Day, flown: Schedule | FlightPlan) -> tuple[float, ...]:
-    """Less is better. Figures are rounded, so that rounding errors decide nothing."""
-    if isinstance(flown, Schedule):
-        landings, energies = flown.landings, flown.energies
-    else:
-        landings, energies = (
-            [s.land_s - day.mission.elapsed for s in flown.sorties],
-            [s.energy_wh for s in flown.sorties],
-        )
-    measures = {"landing": max(landings, default=0.0), "energy": sum(energies), "sorties": len(landings)}
-    figures = -flown.reward, *(measures[name] for name in CRITERIA[day.mission.prefer])
-    return tuple(float(f"{figure:.10g}") for figure in figures)
+def _rank(day: Day, schedule: Schedule) -> tuple[float, ...]:
+    return rank(day.mission.prefer, schedule.reward, schedule.landings, schedule.energies)
 
 
 class _Run:

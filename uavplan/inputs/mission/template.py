@@ -40,6 +40,7 @@ _KEYS: dict[str, dict[str, tuple[str, ...]]] = {
         "max_visits": ("",),
         "required": ("",),
         "radio_range_m": ("slant range; without it the drone hovers overhead", "100"),
+        "on_the_move": ("with a radio range: download while flying", "true"),
     },
     "base": {
         "lat": ("where to launch and land",),
