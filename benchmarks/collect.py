@@ -23,16 +23,6 @@ SIZES, SITES = (100, 200, 500, 1000), (1, 3, 6)
 SENSORS_PER_KM2, LAT, LON, KM_PER_DEGREE = 60, 52.0, 5.0, 111.2
 SCALE, S_PER_WH = 100, 15  # PyVRP takes whole numbers, and gets energies of about the size of the times
 NO_LEG_S, SPARE_SORTIES = 1e4, 6  # the second is how many more sorties of the small aircraft it has at each site
-#: PyVRP's settings. `fixed` is the cost of a sortie, as a multiple of the longest.
-TUNED = {
-    "fixed": 1,
-    "penalty": 2,
-    "history": 50,
-    "updates": 50,
-    "feasible": 0.4,
-    "neighbours": 30,
-    "perturbations": 12,
-}
 SMALL = {"battery_wh": 90, "swap": 120, "sorties": "auto"}
 LARGE = {"battery_wh": 260, "hover_w": 420, "cruise_w": 400, "speed_mps": 12, "swap": 240, "autopilot": "ardupilot"}
 
@@ -78,7 +68,8 @@ def missions(seed: int, prefer: str) -> Iterator[uavplan.Mission]:
 
 
 def by_pyvrp(problem: Problem, ours: Schedule, seconds: float, seed: int) -> Schedule | None:
-    """Each sortie is one of PyVRP's vehicles, with energy as its distance. It seeks few sorties, and then flying time.
+    """Each sortie is one of PyVRP's vehicles, with energy as its distance. It seeks few sorties, and then flying time,
+    or else the least energy.
 
     PyVRP has no limit that several sites share, so it gets the large aircraft's batteries where `ours` uses them. It
     knows no moves between sites either: its sorties are flown site by site, by whichever vehicle is free.
@@ -89,12 +80,12 @@ def by_pyvrp(problem: Problem, ours: Schedule, seconds: float, seed: int) -> Sch
     ends, sensors, sites = time.perf_counter() + seconds, problem.sensors, len(problem.sites_of(0))
     kinds = [member.kind for member in problem.fleet.members] if problem.fleet else [0] * problem.vehicles
     used = Counter((kinds[vehicle], site) for vehicle, site in zip(ours.vehicles, ours.sites, strict=True))
-    fixed_cost = int(TUNED["fixed"] * SCALE * max(np.subtract(ours.landings, ours.launches)))
-    depots, types = [], []
+    fixed_cost = int(SCALE * max(np.subtract(ours.landings, ours.launches)))
+    costs = {"fixed_cost": fixed_cost, "unit_distance_cost": 0, "unit_duration_cost": 1}
+    depots, types, costs = [], [], {} if problem.prefer == "least_energy" else costs
     for kind, site in product(sorted(set(kinds)), range(sites)):
         if count := used[kind, site] + SPARE_SORTIES * (kind == 0):
             budget = int(problem.at(kinds.index(kind)).energy_budget * S_PER_WH * SCALE)
-            costs = {"fixed_cost": fixed_cost, "unit_distance_cost": 0, "unit_duration_cost": 1}
             types.append(pyvrp.VehicleType(count, [], site, site, max_distance=budget, profile=kind, **costs))
             depots.append((kind, site))
     times, energies = zip(*(_matrices(problem, kinds.index(kind), sites) for kind in sorted(set(kinds))), strict=True)
@@ -103,13 +94,13 @@ def by_pyvrp(problem: Problem, ours: Schedule, seconds: float, seed: int) -> Sch
 
     class Penalties(pyvrp.PenaltyParams):
         def midpoint_penalties(self, data: object) -> tuple[list[float], float, float]:
-            return [], TUNED["penalty"], TUNED["penalty"]
+            return [], 2, 2
 
     settings = pyvrp.SolveParams(
-        pyvrp.IteratedLocalSearchParams(history_length=TUNED["history"]),
-        Penalties(solutions_between_updates=TUNED["updates"], target_feasible=TUNED["feasible"]),
-        NeighbourhoodParams(num_neighbours=TUNED["neighbours"]),
-        perturbation=PerturbationParams(1, TUNED["perturbations"]),
+        pyvrp.IteratedLocalSearchParams(history_length=50),
+        Penalties(solutions_between_updates=50, target_feasible=0.4),
+        NeighbourhoodParams(num_neighbours=30),
+        perturbation=PerturbationParams(1, 12),
     )
     with warnings.catch_warnings(action="ignore"):
         stop = pyvrp.stop.MaxRuntime(max(0.0, ends - time.perf_counter()))
@@ -143,9 +134,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=float, default=5.0, help="for each solver, on one thread")
     parser.add_argument("--seed", type=int, default=1, help="of the missions; both solvers were tuned on 0")
-    parser.add_argument("--prefer", default="fewest_sorties")
+    parser.add_argument("--prefer", choices=["fewest_sorties", "least_energy"], default="fewest_sorties")
     options, pairs = parser.parse_args(), []
     print(f"{'ours / PyVRP':<30}{'sorties':>10}{'at least':>10}{'flying, s':>18}{'last landing, s':>18}")
+    uavplan.solve(Problem(np.ones((3, 3)), 1), "search", iterations=1)  # compiles
     for mission in missions(options.seed, options.prefer):
         problem = uavplan.build_problem(mission)
         schedule = uavplan.solve(problem, "search", time_limit=options.seconds)

@@ -14,7 +14,6 @@ from uavplan.model.preference import rank
 from uavplan.model.relief import Relief
 from uavplan.model.sortie import PlanRecord, Sortie
 from uavplan.model.stored_paths import stored_keys
-from uavplan.model.timetable import visit_rows
 from uavplan.model.trace import GraphCounts, Multipliers, TraceStep
 from uavplan.plugins import registry
 
@@ -128,6 +127,8 @@ class FlightPlan(PlanRecord):
 
     def visit_rows(self) -> list[dict[str, Any]]:
         """A row for each visit, placed where its download starts."""
+        from uavplan.model.timetable import visit_rows  # loads pyproj
+
         return visit_rows(self.mission, self.sorties)
 
     def visits(self) -> "GeoDataFrame":

@@ -49,7 +49,7 @@ def test_an_ordinary_mission_has_none(keys):
     assert slips(mission([(300, 0)], **keys)) == []
 
 
-@pytest.mark.parametrize("name", ["orchard", "wetland", "estuary", "hillside"])
+@pytest.mark.parametrize("name", ["orchard", "wetland", "estuary", "vineyard", "hillside"])
 def test_the_examples_have_none(name):
     assert slips(load_mission(Path(__file__).parents[3] / "missions" / f"{name}.toml")) == []
 

@@ -93,7 +93,7 @@ def test_real_missions_land_sooner_than_on_the_fixed_points(kind, tmp_path):
     spots, bases = [*scattered(19, 600), (50, 50, {"radio_range_m": None})], keys.pop("bases", None)
     given = mission(spots, **keys)
     if bases:
-        given = uavplan.Mission(sensors=given.sensors, base=bases, vehicle=keys["vehicle"])
+        given = uavplan.Mission(sensors=given.sensors, base=bases, vehicle=keys["vehicle"], flight={"separation_m": 0})
     fixed = uavplan.solve(uavplan.build_problem(given), "search", iterations=20)
     plan = uavplan.plan(given, "search", iterations=20)
     assert plan.reward == fixed.reward
