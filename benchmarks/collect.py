@@ -1,7 +1,7 @@
 """Collect-everything missions with several launch sites and mixed fleets, beside PyVRP on the same matrices.
 
 pip install pyvrp
-python benchmarks/collect.py [--seconds 5] [--seed 1] [--prefer fewest_sorties]
+python benchmarks/collect.py [--seconds 10] [--seed 2] [--prefer fewest_sorties]
 """
 
 import argparse
@@ -132,8 +132,8 @@ def _matrices(problem: Problem, vehicle: int, sites: int) -> list[np.ndarray]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seconds", type=float, default=5.0, help="for each solver, on one thread")
-    parser.add_argument("--seed", type=int, default=1, help="of the missions; both solvers were tuned on 0")
+    parser.add_argument("--seconds", type=float, default=10.0, help="for each solver, on one thread")
+    parser.add_argument("--seed", type=int, default=2, help="of the missions; both solvers were tuned on 0 and 1")
     parser.add_argument("--prefer", choices=["fewest_sorties", "least_energy"], default="fewest_sorties")
     options, pairs = parser.parse_args(), []
     print(f"{'ours / PyVRP':<30}{'sorties':>10}{'at least':>10}{'flying, s':>18}{'last landing, s':>18}")
@@ -152,7 +152,9 @@ def main() -> None:
             flush=True,
         )
     for k, name in enumerate(Result._fields):
-        print(f"{name}: {100 * mean(ours[k] / theirs[k] - 1 for ours, theirs in pairs):+.2f} % on average")
+        own, other = np.mean(pairs, axis=0)[:, k]
+        ratio = mean(ours[k] / theirs[k] for ours, theirs in pairs)
+        print(f"mean {name}: {own:.1f} / {other:.1f}; mean difference for a mission {100 * (ratio - 1):+.1f} %")
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ MEASURES = ("effort", "landing", "energy", "sorties")
 RANK_TOLERANCE = 1e-7  # in typical visits: a smaller difference is a rounding error
 LEAD = 40.0  # in typical legs, for each unit of the relative temperature
 MOVES_COUNT_AT = 0.06  # the relative temperature below which moves count in full
+LATE_DISCOUNT = 0.8  # the last landing is discounted by this share of the discount on moves
 
 
 @inline
@@ -93,9 +94,10 @@ def set_preferred_weights(model: Model, tour: Tour, state: Record, unit: float) 
     """Set the weights of the second objective and the temperature, so that a typical visit costs about `unit`."""
     data, warmth = model.data, state.relative_temperature * model.data.leg_share
     state.time_weight = unit * data.time_share / data.typical_time
+    state.move_discount = state.refining * (1 - (MOVES_COUNT_AT / max(state.relative_temperature, MOVES_COUNT_AT)) ** 2)
+    late_share = data.late_share * (1 - LATE_DISCOUNT * state.move_discount)
     lead = data.typical_time * max(LEAD * warmth, 1e-3)
-    state.late_weight = unit * data.late_share / data.typical_time / (2 * lead)
+    state.late_weight = unit * late_share / data.typical_time / (2 * lead)
     state.energy_weight = unit * data.energy_share / data.typical_energy
     state.sortie_weight, state.temperature = unit * data.sortie_share, unit * warmth
-    state.move_discount = state.refining * (1 - (MOVES_COUNT_AT / max(state.relative_temperature, MOVES_COUNT_AT)) ** 2)
     state.level = _latest_finish(model, tour, state.move_discount) - lead

@@ -33,6 +33,6 @@ REFINING_TEMPERATURES, REFINING_TRIALS_PER_CHAIN = (1.0, 0.015), 1000.0
 #: missions of `benchmarks/collect.py --seed 0`.
 SHARES: dict[Preference, tuple[float, float, float, float]] = {
     "soonest": (0.3, 0.1, 1.0, 0.0),
-    "fewest_sorties": (0.5, 0.1, 1.0, 1.5),
+    "fewest_sorties": (1.0, 0.05, 1.0, 2.0),
     "least_energy": (0.0, 1.0, 1e-3, 0.0),
 }
