@@ -6,7 +6,6 @@ from pathlib import Path
 
 from uavplan.cli.terminal import out, plain, print_dangers, print_section, print_table
 from uavplan.model.flightplan import FlightPlan
-from uavplan.model.mission import Crew
 from uavplan.model.numbering import numbered
 from uavplan.model.timetable import moves
 from uavplan.outputs import briefing
@@ -135,8 +134,7 @@ def _under_way(plan: FlightPlan) -> Iterator[str]:
     if not (mission.elapsed or mission.collected):
         return
     alike = defaultdict(list)
-    crews = mission.crews or [Crew(charge=table.first_charge) for table in mission.fleet]
-    for vehicle, (table, crew) in enumerate(zip(mission.fleet, crews, strict=True), 1):
+    for vehicle, (table, crew) in enumerate(zip(mission.fleet, mission.every_crew, strict=True), 1):
         size = f"of {number(table.battery_wh)} Wh"
         if table.sorties == "auto":
             has = f"as many batteries {size} as it takes"

@@ -7,7 +7,7 @@ import numpy as np
 from uavplan.errors import InfeasibleError
 from uavplan.flight.site import Allowance, Site
 from uavplan.limits import MAX_SORTIES
-from uavplan.model.mission import Crew, Mission
+from uavplan.model.mission import Mission
 from uavplan.model.replanning import NEW_DAY
 
 
@@ -16,12 +16,10 @@ def allowances(mission: Mission, visits: int) -> list[Allowance]:
 
     Raises `InfeasibleError` if no vehicle has a battery left.
     """
-    kinds = [kind for kind, table in enumerate(mission.vehicles) for _ in range(table.count)]
-    crews = mission.crews or [Crew(charge=table.first_charge) for table in mission.fleet]
     counts = [table.sorties for table in mission.fleet if table.sorties != "auto"]
-    each = min((MAX_SORTIES - sum(counts)) // max(1, len(kinds) - len(counts)), visits + 1)
+    each = min((MAX_SORTIES - sum(counts)) // max(1, len(mission.fleet) - len(counts)), visits + 1)
     allowed = []
-    for kind, table, crew in zip(kinds, mission.fleet, crews, strict=True):
+    for kind, table, crew in zip(mission.kinds, mission.fleet, mission.every_crew, strict=True):
         sorties = each if table.sorties == "auto" else max(0, table.sorties - crew.flown)
         base = crew.base - 1 if crew.base and mission.more_bases else None
         allowance = Allowance(kind, sorties, crew.charge, base)

@@ -17,11 +17,11 @@ from uavplan.flight.links import distances_along, moments
 from uavplan.flight.separation import separation_faults
 from uavplan.flight.vehicle import aircraft_for
 from uavplan.flight.vehicle.aircraft import Aircraft, Paced, Polylines
-from uavplan.geo.globe import GEOD
+from uavplan.geo.globe import ground_m
 from uavplan.geo.plane import Plane, Points, as_pairs
 from uavplan.limits import MAX_DURATION_S
 from uavplan.model.flightplan import FlightPlan
-from uavplan.model.mission import Crew, Position
+from uavplan.model.mission import Position
 from uavplan.model.sensor import Sensor
 from uavplan.model.sortie import Sortie
 from uavplan.model.terrain import LAND_HEIGHTS_M
@@ -84,13 +84,12 @@ class SafetyChecker(ABC):
         for sortie in self._plan.sorties:
             flown[sortie.vehicle].append(sortie)
         for vehicle, sorties in flown.items():
-            table = mission.fleet[vehicle - 1]
-            crew = mission.crews[vehicle - 1] if mission.crews else Crew(charge=table.first_charge)
+            table, crew = mission.fleet[vehicle - 1], mission.every_crew[vehicle - 1]
             set_aside = sorties[0].charge > crew.charge  # the part-charged battery
             if table.sorties != "auto" and crew.flown + set_aside + len(sorties) > table.sorties:
                 yield f"vehicle {vehicle} has too few batteries"
             bases = [mission.bases[number - 1] for number in (crew.base or sorties[0].base, *(s.base for s in sorties))]
-            moves_s = [GEOD.inv(a.lon, a.lat, b.lon, b.lat)[2] / mission.move_mps for a, b in pairwise(bases)]
+            moves_s = [ground_m((a.lon, a.lat), (b.lon, b.lat)) / mission.move_mps for a, b in pairwise(bases)]
             pauses_s = [after.launch_s - before.land_s for before, after in pairwise(sorties)]
             if any(
                 pause_s < table.swap + move_s - SLACK_S for pause_s, move_s in zip(pauses_s, moves_s[1:], strict=True)

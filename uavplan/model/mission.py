@@ -293,6 +293,16 @@ class Mission(Section):
         """The table of each vehicle. Vehicles are numbered through the tables, from 1."""
         return tuple(table for table in self.vehicles for _ in range(table.count))
 
+    @property
+    def kinds(self) -> tuple[int, ...]:
+        """For each vehicle, the place of its table among `vehicles`, from 0."""
+        return tuple(kind for kind, table in enumerate(self.vehicles) for _ in range(table.count))
+
+    @property
+    def every_crew(self) -> tuple[Crew, ...]:
+        """`crews` or, if there are none yet, how each vehicle starts."""
+        return self.crews or tuple(Crew(charge=table.first_charge) for table in self.fleet)
+
     def base_name(self, number: int) -> str:
         """What to call a launch site, which counts from 1."""
         return self.bases[number - 1].name or (f"Site {number}" if self.more_bases else "Base")

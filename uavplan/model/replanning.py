@@ -65,8 +65,7 @@ def crews_after(
     mission, crews = previous.mission, []
     if not (flown or charges or mission.more_bases):
         return mission.crews
-    for vehicle, table in enumerate(mission.fleet, 1):
-        crew = mission.crews[vehicle - 1] if mission.crews else Crew(charge=table.first_charge)
+    for vehicle, crew in enumerate(mission.every_crew, 1):
         own = {number: sortie for number, sortie in enumerate(previous.sorties, 1) if sortie.vehicle == vehicle}
         used = [sortie for number, sortie in own.items() if number in flown]
         been = [s.base for k, s in own.items() if k in flown or any(visit.sensor in done for visit in s.visits)]

@@ -82,7 +82,7 @@ def own_equipment(day: Day, sorties: Sequence[Sortie]) -> Iterator[str]:
         yield "Launch each sortie from its own site: its route starts there, and its heights are above that ground."
     if mission.more_vehicles:
         yield "Fly each sortie with its own vehicle: its speeds, times and battery hold for no other."
-    charges = [crew.charge for crew in mission.crews] or [table.first_charge for table in mission.fleet]
+    charges = [crew.charge for crew in mission.every_crew]
     for vehicle, (charge, allowance) in enumerate(zip(charges, day.allowances, strict=True), 1):
         battery = f"part-charged battery ({charge:.0%}){f' of vehicle {vehicle}' * (len(charges) > 1)}"
         own = [number for number, sortie in enumerate(sorties, 1) if sortie.vehicle == vehicle]

@@ -26,7 +26,7 @@ def passing_problem(day: Day, paths: Mapping[tuple[int, int], Paths], trust: flo
     problem, depots = day.problem, []
     size = int(problem.serves.max()) + 1
     for (kind, base), own in paths.items():
-        site = day.site([allowance.kind for allowance in day.allowances].index(kind), base)
+        site = day.site(day.mission.kinds.index(kind), base)
         nodes = np.arange(size)
         if problem.fleet:
             nodes = nodes[problem.fleet.rows[kind * problem.fleet.sites + base, nodes] > 0]

@@ -38,8 +38,7 @@ class Flier:
 
     def __init__(self, day: Day) -> None:
         self.day, self._layers = day, dict[tuple[int, int], Layers]()
-        kinds = [allowance.kind for allowance in day.allowances]
-        self._sites = {(kind, base): day.site(kinds.index(kind), base) for kind, base in day.sites}
+        self._sites = {(kind, base): day.site(day.mission.kinds.index(kind), base) for kind, base in day.sites}
         self.paths = {key: Paths(site) for key, site in self._sites.items()}
 
     def fly(self, trip: Trip, ready_s: float, others: list[Flight]) -> Flight | None:

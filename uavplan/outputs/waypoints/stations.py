@@ -47,8 +47,7 @@ class Flown(NamedTuple):
 
 def flown(plan: FlightPlan) -> list[Flown]:
     """Every sortie, in order. Those of one kind of vehicle at one launch site share their station."""
-    mission, found = plan.mission, []
-    kinds = [kind for kind, table in enumerate(mission.vehicles) for _ in range(table.count)]
+    kinds, found = plan.mission.kinds, []
     stations: dict[tuple[int, int], Station] = {}
     for number, sortie in enumerate(plan.sorties, 1):
         key = kinds[sortie.vehicle - 1], sortie.base
