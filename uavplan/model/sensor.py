@@ -109,6 +109,7 @@ class Layout(Section):
     where: dict[str, Texts] = Field(default_factory=dict)
     skip: Texts = ()
     require: Texts = ()
+    revalue: dict[str, Value] = Field(default_factory=dict)
     value: Value = 1.0
     service: MissionSeconds = 10.0
     opens: MissionSeconds = 0.0

@@ -1,4 +1,4 @@
-"""What the `[sensors]` table does to sensors once they exist: its defaults, and its lists `skip` and `require`."""
+"""What the `[sensors]` table does to sensors once they exist: its defaults, `skip`, `require` and `revalue`."""
 
 from collections.abc import Iterator, Sequence
 
@@ -33,8 +33,10 @@ def with_defaults(sensors: Sequence[Sensor], layout: Layout) -> tuple[Sensors, L
 
 
 def with_lists(sensors: Sensors, layout: Layout) -> tuple[Sensors, Layout]:
-    """The sensors, required if `layout.require` names them and not if `layout.skip` does, and `layout` to match."""
+    """The sensors as `skip`, `require` and `revalue` of `layout` have them, and `layout` to match."""
     sensors, layout = without_lists(sensors, layout)
+    values = layout.revalue
+    sensors = tuple(one.model_copy(update={"value": values[one.id]}) if one.id in values else one for one in sensors)
     pinned = dict(layout.pinned)
     for key, required in _REQUIRED_BY_LIST.items():
         named = set(getattr(layout, key))
@@ -44,7 +46,7 @@ def with_lists(sensors: Sensors, layout: Layout) -> tuple[Sensors, Layout]:
 
 
 def without_lists(sensors: Sensors, layout: Layout) -> tuple[Sensors, Layout]:
-    """The inverse of `with_lists`, so that a list can be changed later."""
+    """Undo `skip` and `require`, so that they can be changed later."""
     pinned = dict(layout.pinned)
     for key, required in _REQUIRED_BY_LIST.items():
         sensors = _set_required(sensors, set(pinned.pop(key, ())), not required)
@@ -52,9 +54,9 @@ def without_lists(sensors: Sensors, layout: Layout) -> tuple[Sensors, Layout]:
 
 
 def id_faults(sensors: Sensors, layout: Layout) -> Iterator[Fault]:
-    """The ids in `skip` and `require` that no sensor has, or that are in both."""
+    """The ids in `skip`, `require` and `revalue` that no sensor has, or that are in both of the first two."""
     ids = dict.fromkeys(sensor.id for sensor in sensors)
-    for key in _REQUIRED_BY_LIST:
+    for key in (*_REQUIRED_BY_LIST, "revalue"):
         for name in [name for name in getattr(layout, key) if name not in ids][:_MOST_UNKNOWN_SHOWN]:
             hint = did_you_mean(name, ids) or f" Ids look like {show(sensors[0].id)}."
             yield Fault((key,), f"there is no sensor {show(name)}.{hint}")

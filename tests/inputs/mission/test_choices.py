@@ -131,3 +131,29 @@ def test_a_bare_elapsed_time_is_said_to_be_seconds(file, cli, tmp_path):
     for elapsed, warned in (("150", True), ("150 s", False), ("900", False)):
         rest = cli("replan", tmp_path / "out", "--elapsed", elapsed, "--iterations", 5, "--format", "wpl", "--json")
         assert any(' min"' in note for note in json.loads(rest.out)["notes"]) == warned
+
+
+def values(mission):
+    return [sensor.value for sensor in mission.sensors]
+
+
+def test_revalue_outlasts_a_new_default_and_a_saved_plan(file, tmp_path):
+    mission = load_mission(file(sensors="value = 2\nrevalue = { 007 = 5, east = 2 }"))
+    assert values(mission) == [5, 2, 2]
+    assert values(with_overrides(mission, {"sensors.value": 3, "sensors.revalue.007": 0.5})) == [0.5, 3, 2]
+    uavplan.export(uavplan.plan(mission, iterations=1), tmp_path / "out", [])
+    stored = uavplan.load_plan(tmp_path / "out")
+    assert stored.reward == 9 and values(stored.mission) == [5, 2, 2]
+    with pytest.raises(InputError, match='lost the layout\'s value of "east"'):
+        with_overrides(stored.mission, {"sensors.revalue.east": None})
+
+
+def test_revalue_takes_an_id_with_dots(tmp_path):
+    layout = save(tmp_path, "id,lat,lon\n1.2,47.001,8\n1,47.002,8\n")
+    assert values(load_mission(layout, {"base.lat": 47, "base.lon": 8, "sensors.revalue.1.2": "4"})) == [4, 1]
+
+
+@pytest.mark.parametrize(("table", "cause"), [("{ nort = 2 }", 'Did you mean "north"'), ("{ east = -1 }", "0 or more")])
+def test_a_wrong_revalue_is_refused(file, table, cause):
+    with pytest.raises(InputError, match=f"sensors.revalue.*{cause}"):
+        load_mission(file(sensors=f"revalue = {table}"))

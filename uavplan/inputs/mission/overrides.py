@@ -108,7 +108,7 @@ def _refuse_unclear_sites(tables: list[Any], values: Mapping[str, Any]) -> None:
 
 
 def _set(keys: dict[str, Any], dotted: str, value: object) -> None:
-    *tables, last = dotted.split(".")
+    *tables, last = dotted.split(".", 2 if dotted.startswith("sensors.revalue.") else -1)  # an id may hold dots
     table = keys
     for name in tables:
         if table.get(name) is None:

@@ -31,6 +31,7 @@ _KEYS: dict[str, dict[str, tuple[str, ...]]] = {
         "merge": ("rows that repeat a site's name and position are one sensor", "true"),
         "skip": ("ids to leave out", '["A7"]'),
         "require": ("ids that must be visited", '["B2"]'),
+        "revalue": ("new values, by id", "{ C3 = 5 }"),
         "value": ("this and the keys below are defaults for columns of the same name",),
         "service": ("time to download",),
         "opens": ("the earliest start of a download; `closes` is the latest",),
