@@ -36,7 +36,7 @@ MAY_IMPORT = {
     "plugins": HELPERS,
     "geo": HELPERS,
     "kernels": HELPERS,
-} | dict.fromkeys(HELPERS, frozenset())
+} | {helper: {"errors"} for helper in HELPERS}
 EXCEPTIONS = {
     "model.mission": {"inputs.layout.reading", "inputs.zones"},  # a Mission takes GeoDataFrames and zone files
     "plugins.__init__": {"model", "routing"},  # for type checkers only: the contracts name the data types

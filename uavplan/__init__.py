@@ -4,7 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from uavplan.errors import InfeasibleError, InputError, TransferError, UavplanWarning
+    from uavplan.errors import (
+        CancelledError,
+        InfeasibleError,
+        InputError,
+        TransferError,
+        UavplanWarning,
+        collect_warnings,
+    )
     from uavplan.field.calibrate import calibrate
     from uavplan.field.debrief import debrief
     from uavplan.field.upload import upload
@@ -22,6 +29,7 @@ if TYPE_CHECKING:
     from uavplan.routing.solve import solve
 
 __all__ = [
+    "CancelledError",
     "FlightLog",
     "FlightPlan",
     "InfeasibleError",
@@ -37,6 +45,7 @@ __all__ = [
     "Zone",
     "build_problem",
     "calibrate",
+    "collect_warnings",
     "conflict_graph",
     "debrief",
     "export",
@@ -50,7 +59,14 @@ __all__ = [
 
 # Each name is imported on first use, so that `import uavplan` loads neither numba nor GDAL.
 _MODULES = {
-    "errors": ("InfeasibleError", "InputError", "TransferError", "UavplanWarning"),
+    "errors": (
+        "CancelledError",
+        "InfeasibleError",
+        "InputError",
+        "TransferError",
+        "UavplanWarning",
+        "collect_warnings",
+    ),
     "field.calibrate": ("calibrate",),
     "field.debrief": ("debrief",),
     "field.upload": ("upload",),

@@ -1,7 +1,12 @@
 """What uavplan raises and warns of."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
+
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class InputError(ValueError):
@@ -19,12 +24,43 @@ class InfeasibleError(Exception):
         self.proven = proven
 
 
+class CancelledError(Exception):
+    """The work was cancelled before there was any plan."""
+
+
 class TransferError(Exception):
     """The other end of a connection did not answer, or what arrived is not what was asked for."""
 
 
 class UavplanWarning(UserWarning):
     """Something that the user should know, and that does not stop the work."""
+
+
+def warn(message: str) -> None:
+    """Give a `UavplanWarning` or, within `collect_warnings`, add its text to that list."""
+    if not is_collected(message):
+        warnings.warn(message, UavplanWarning, stacklevel=2)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """A list that takes the text of each warning that uavplan gives in this block, once, in place of the warning.
+
+    Unlike `warnings.catch_warnings`, it concerns only the thread that uses it.
+    """
+    texts: list[str] = []
+    token = _COLLECTED.set(texts)
+    try:
+        yield texts
+    finally:
+        _COLLECTED.reset(token)
+
+
+def is_collected(message: str) -> bool:
+    """Add `message` to the list of `collect_warnings`, and say whether there is one."""
+    if (texts := _COLLECTED.get()) is not None and message not in texts:
+        texts.append(message)
+    return texts is not None
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

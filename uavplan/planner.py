@@ -7,6 +7,7 @@ from datetime import datetime, time
 from functools import partial
 from math import isfinite
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 from uavplan.errors import InfeasibleError, InputError
@@ -18,6 +19,7 @@ from uavplan.flight.explain.slips import slips
 from uavplan.flight.moving.rounds import plan_on_the_move
 from uavplan.flight.room import downloads_in_flight
 from uavplan.flight.site import Day
+from uavplan.flight.sketch import sketching
 from uavplan.flight.stops.improve import Effort, has_ranges, plan_with_free_stops
 from uavplan.flight.verify import verify
 from uavplan.flight.verify_stored import verify_stored
@@ -31,7 +33,7 @@ from uavplan.model.terrain import Terrain
 from uavplan.outputs import export as exporting
 from uavplan.outputs.folder import read_restored_plan
 from uavplan.plugins import Solver
-from uavplan.progress import OnProgress, silent
+from uavplan.progress import OnProgress, cancellable, silent
 from uavplan.routing.budget import Budget
 from uavplan.routing.lagrangian import prepare
 from uavplan.routing.options import SolveOptions
@@ -91,16 +93,19 @@ def plan(
     seed: int = 0,
     threads: int | None = None,
     progress: OnProgress = silent,
+    cancel: Event | None = None,
 ) -> FlightPlan:
     """The best plan that `solver` finds, verified against the mission. `SolveOptions` explains the options.
 
-    Raises `InfeasibleError` if the constraints cannot be met, or if no sensor is in reach.
+    Raises `InfeasibleError` if the constraints cannot be met, or if no sensor is in reach. Setting `cancel`, from any
+    thread, ends the search with the best plan so far, or raises `CancelledError` if there is none yet.
     """
     _require_mission(mission, "plan")
-    options = SolveOptions(time_limit, iterations, gap, seed, threads, progress)
-    if solver in ("lagrangian", "search"):
-        prepare(options)
-    return plan_over(mission, read_terrain(mission), solver, options)
+    with cancellable(progress, cancel) as report:
+        options = SolveOptions(time_limit, iterations, gap, seed, threads, report)
+        if solver in ("lagrangian", "search"):
+            prepare(options)
+        return plan_over(mission, read_terrain(mission), solver, options)
 
 
 def plan_over(mission: Mission, terrain: Terrain | None, solver: str | Solver, options: SolveOptions) -> FlightPlan:
@@ -135,7 +140,7 @@ def _with_stops(day: Day, solver: str | Solver, options: SolveOptions) -> tuple[
     if solver in ("lagrangian", "search") and has_ranges(day):
         effort = Effort(Budget(day.problem, options).seconds, options.iterations, options.seed, options.progress)
         return plan_with_free_stops(day, partial(solve, solver=solver, **vars(options)), effort)
-    schedule = solve(day.problem, solver, **vars(options))
+    schedule = solve(day.problem, solver, **vars(replace(options, progress=sketching(day, options.progress))))
     return build_plan(day, schedule) if any(schedule.routes) else None, schedule
 
 

@@ -21,7 +21,6 @@ by bisection on the budget; here the goal is a row.
 """
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -34,7 +33,7 @@ from numpy.typing import NDArray
 
 from uavplan.allocation.options import AnyOption, Option, ResourceOption, number
 from uavplan.arrays import Floats
-from uavplan.errors import InfeasibleError, InputError, UavplanWarning, did_you_mean
+from uavplan.errors import InfeasibleError, InputError, did_you_mean, warn
 from uavplan.optimize.independent_set import loosened
 
 Nodes = NDArray[np.intp]
@@ -268,9 +267,7 @@ def _allowed_nodes(model: Model, rule: _Rule) -> Nodes:
 def _warn_of_free_omissions(model: Model) -> None:
     best = best_of_each(model.gains, model.owners, model.starts)
     if len(best) and not model.given[best].any() and not any(row.most < 0 for row in model.rows):
-        warnings.warn(
+        warn(
             "Choosing nothing costs 0, which no option beats. To say what that should cost, add options with an "
-            "empty group.",
-            UavplanWarning,
-            stacklevel=4,
+            "empty group."
         )

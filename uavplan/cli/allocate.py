@@ -1,7 +1,6 @@
 """`uavplan allocate`: solve a table of options."""
 
 import json
-import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +9,7 @@ import typer
 
 from uavplan.cli.options import Json
 from uavplan.cli.terminal import out, print_json, print_table
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, warn
 
 if TYPE_CHECKING:
     from uavplan.allocation import Allocation
@@ -74,7 +73,7 @@ def command(
     )
     result = repair(listed, budget, **rules) if quick else allocate(listed, budget, time_limit=time_limit, **rules)
     if not result.optimal and not quick:
-        warnings.warn("Time ran out before the proof. Raise --time-limit to go on.", UavplanWarning, stacklevel=1)
+        warn("Time ran out before the proof. Raise --time-limit to go on.")
     if as_json:
         print_json(json.dumps(_document(result, table), indent=1))
     else:

@@ -1,13 +1,12 @@
 """What `plan` and `replan` do with a plan once they have it."""
 
-import warnings
 import webbrowser
 from pathlib import Path
 
 from uavplan.cli.options import REPLAN_FOLDER, check_folder
 from uavplan.cli.summary import print_summary
 from uavplan.cli.terminal import err, print_dangers, print_json, tell
-from uavplan.errors import UavplanWarning
+from uavplan.errors import warn
 from uavplan.model.flightplan import FlightPlan
 from uavplan.outputs.export import ALL, export, resolve_formats
 from uavplan.outputs.transaction import restore
@@ -30,10 +29,7 @@ class Delivery:
         progress(Progress("Writing the files"))
         files = export(plan, self._folder, self._formats)
         if any((earlier := self._folder / REPLAN_FOLDER).glob("sortie-*")):
-            message = (
-                f"{earlier} holds the sorties of an earlier replan. They are no part of this plan: do not fly them."
-            )
-            warnings.warn(message, UavplanWarning, stacklevel=1)
+            warn(f"{earlier} holds the sorties of an earlier replan. They are no part of this plan: do not fly them.")
         return files
 
     def present(self, plan: FlightPlan, files: list[Path]) -> None:
@@ -50,4 +46,4 @@ class Delivery:
 
 def show_page(page: Path) -> None:
     if not webbrowser.open(page.resolve().as_uri()):
-        warnings.warn(f"No browser was found. Open {page} by hand.", UavplanWarning, stacklevel=1)
+        warn(f"No browser was found. Open {page} by hand.")

@@ -1,12 +1,11 @@
 """`uavplan plugins`."""
 
 import sys
-import warnings
 from contextlib import redirect_stdout
 from typing import TYPE_CHECKING
 
 from uavplan.cli.terminal import print_table
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, warn
 
 if TYPE_CHECKING:
     from uavplan.plugins.registry import Plugin
@@ -39,6 +38,6 @@ def _try(plugin: "Plugin") -> str:
         state = "broken"
         plugin.load()
     except InputError as error:
-        warnings.warn(str(error), UavplanWarning, stacklevel=1)
+        warn(str(error))
         return state
     return "ok"

@@ -15,7 +15,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from uavplan.errors import UavplanWarning
+from uavplan.errors import UavplanWarning, is_collected
 from uavplan.outputs.text import printable
 
 _LABEL_WIDTH = 9
@@ -81,6 +81,8 @@ def warning_printer() -> Callable[..., None]:
     said = set()
 
     def show(message: Warning | str, category: type[Warning], *_: object) -> None:
+        if issubclass(category, UavplanWarning) and is_collected(str(message)):  # a plugin's, for a front end
+            return
         if str(message) not in said:
             said.add(str(message))
             tell("Warning" if issubclass(category, UavplanWarning) else category.__name__, str(message), "yellow")

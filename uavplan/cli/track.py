@@ -1,7 +1,6 @@
 """`uavplan track`: assign sensors to moving targets."""
 
 import json
-import warnings
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -12,7 +11,7 @@ import typer
 from uavplan.cli.allocate import DEFAULT_TIME_LIMIT_S, AllocationTime, print_numbers, tidy
 from uavplan.cli.options import Json
 from uavplan.cli.terminal import out, plain, print_json
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, warn
 
 if TYPE_CHECKING:
     from uavplan.allocation.tracking import Scenario, Slot, Tracking
@@ -76,7 +75,7 @@ def command(
     scenario = replace(_scenario(sensors, targets, level, seed), fusion=fusion.value, exclusive=not shared, band=band)
     tracking = track(scenario, energy, period=period, horizon=horizon, seed=seed, time_limit=time_limit)
     if not all(slot.optimal for slot in tracking.slots):
-        warnings.warn("Time ran out before the proof. Raise --time-limit to go on.", UavplanWarning, stacklevel=1)
+        warn("Time ran out before the proof. Raise --time-limit to go on.")
     written = [] if figures is None else _write_figures(scenario, figures, seed)
     if as_json:
         print_json(json.dumps(_document(tracking, written), indent=1))

@@ -2,14 +2,13 @@
 
 import codecs
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from uavplan.errors import InputError, UavplanWarning, did_you_mean
+from uavplan.errors import InputError, did_you_mean, warn
 from uavplan.limits import MAX_FILE_BYTES
 
 _BYTE_ORDER_MARKS = {
@@ -138,7 +137,7 @@ def _decode_legacy(data: bytes, source: str) -> str:
         read_as = min(_LATIN_PAGES | _OTHER_SCRIPTS, key=lambda code_page: _oddness(data[:100_000], code_page))
         text = data.decode(read_as, "replace")
     advice = "If names look wrong, save it as UTF-8."
-    warnings.warn(f"{source} is not UTF-8, and was read as {read_as}. {advice}", UavplanWarning, stacklevel=1)
+    warn(f"{source} is not UTF-8, and was read as {read_as}. {advice}")
     return text
 
 

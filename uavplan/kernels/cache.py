@@ -4,7 +4,6 @@ numba has no options for these. So importing this module wraps the method that `
 before for every function outside uavplan.
 """
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import ContextVar
@@ -17,7 +16,7 @@ from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
-from uavplan.errors import UavplanWarning
+from uavplan.errors import warn
 
 _enable_in_numba = Dispatcher.enable_caching
 _may_compile = ContextVar("may_compile", default=True)
@@ -90,11 +89,9 @@ def _enable_caching(kernel: Any) -> None:
 @cache
 def _warn(cause: str) -> None:
     """Say it once, and not for each kernel."""
-    warnings.warn(
+    warn(
         f"The solver is compiled in memory, which makes every run slow to start: {cause}. "
-        "Set the environment variable NUMBA_CACHE_DIR to a folder that you may write to, and that has room.",
-        UavplanWarning,
-        stacklevel=1,
+        "Set the environment variable NUMBA_CACHE_DIR to a folder that you may write to, and that has room."
     )
 
 

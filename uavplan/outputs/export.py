@@ -1,11 +1,10 @@
 """Write a plan in the formats asked for."""
 
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 from uavplan import plugins
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, warn
 from uavplan.model.flightplan import PLAN_FILE, FlightPlan
 from uavplan.model.timetable import has_moving_visits
 from uavplan.outputs.folder import OutputFolder
@@ -56,5 +55,5 @@ def export(plan: FlightPlan, folder: str | Path, formats: Iterable[str] | str | 
             except InputError as error:
                 if name in asked:
                     raise
-                warnings.warn(f'The format "{name}" was not written. {error}', UavplanWarning, stacklevel=2)
+                warn(f'The format "{name}" was not written. {error}')
         return output.publish()

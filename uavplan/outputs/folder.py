@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -11,7 +10,7 @@ from typing import Self
 
 from pydantic import BaseModel, ValidationError
 
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, warn
 from uavplan.model.flightplan import PLAN_FILE, FlightPlan
 from uavplan.model.plan_file import read_plan
 from uavplan.outputs.text import write_text
@@ -88,11 +87,9 @@ class OutputFolder:
             self._move(self._drafted[name], self._path / name)
         self._transaction.commit(self._moves)
         if kept:
-            warnings.warn(
+            warn(
                 f"Earlier files that may have been edited were moved to {self._path / KEPT_FOLDER} and not deleted: "
-                f"{', '.join(path.name for path in kept)}.",
-                UavplanWarning,
-                stacklevel=3,
+                f"{', '.join(path.name for path in kept)}."
             )
         return [self._path / name for name in self._drafted]
 

@@ -4,10 +4,9 @@ Names, units, defaults and ranges are those of a multicopter in the sources of P
 """
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 
-from uavplan.errors import UavplanWarning
+from uavplan.errors import collect_warnings
 from uavplan.geo.extent import distance_m
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.sortie import Sortie
@@ -98,7 +97,7 @@ def sortie_parameters(sortie: Sortie, station: Station) -> list[Parameter]:
     autopilot = station.vehicle.flown_by
     if autopilot == "dji":
         return _dji(sortie)
-    with warnings.catch_warnings(action="ignore", category=UavplanWarning):  # the .plan's exporter gives these warnings
+    with collect_warnings():  # the .plan's exporter gives these warnings
         fenced = bool(station.fence)
     return (_px4 if autopilot == "px4" else _ardupilot)(station.vehicle, sortie, fenced)
 

@@ -9,7 +9,6 @@ import signal
 import sys
 import threading
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,7 +16,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from pydantic import TypeAdapter, ValidationError
 
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, warn
 
 Move = tuple[Path, Path]  # a source and a target
 
@@ -45,8 +44,7 @@ class Transaction:
                 self._make_folder(self._folder)
                 with _locked(self._folder):
                     if self._roll_back():
-                        message = f"A run was killed while it wrote to {self._folder}. The earlier files were put back."
-                        warnings.warn(message, UavplanWarning, stacklevel=1)
+                        warn(f"A run was killed while it wrote to {self._folder}. The earlier files were put back.")
                     try:
                         self.scratch.mkdir()
                         yield

@@ -4,7 +4,6 @@ A plugin is imported only when it is asked for by name, so a broken one harms no
 """
 
 import sys
-import warnings
 from collections.abc import Mapping
 from functools import lru_cache
 from importlib import invalidate_caches
@@ -12,7 +11,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
-from uavplan.errors import InputError, UavplanWarning, did_you_mean
+from uavplan.errors import InputError, did_you_mean, warn
 
 Group = Literal["readers", "rewards", "vehicles", "solvers", "exporters", "logs"]
 GROUPS: tuple[Group, ...] = get_args(Group)
@@ -84,7 +83,7 @@ def find(group: Group, name: str) -> Plugin:
         packages = " and ".join(plugin.package for plugin in claims)
         raise InputError(f'The {_noun(group)} "{name}" is claimed by the packages {packages}. Uninstall all but one.')
     for rival in rivals:
-        warnings.warn(f"The {rival} is not used: a built-in one has that name.", UavplanWarning, stacklevel=1)
+        warn(f"The {rival} is not used: a built-in one has that name.")
     return first
 
 

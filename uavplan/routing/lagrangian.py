@@ -225,7 +225,8 @@ class _Run:
             self.trace.append(step)
         if self.budget.elapsed >= self.next_report:
             self.next_report = self.budget.elapsed + REPORT_EVERY_S
-            self.options.progress(Progress("Searching", self.budget.share, step.reward, step.upper_bound))
+            figures = self.budget.share, step.reward, step.upper_bound
+            self.options.progress(Progress("Searching", *figures, self.population.best))
 
     def _result(self, stopped_by: str) -> Schedule:
         best = self.population.best

@@ -1,10 +1,11 @@
 """Run a solver on a problem, and check what it returns."""
 
 from dataclasses import replace
+from threading import Event
 
 from uavplan import plugins
 from uavplan.errors import InfeasibleError, InputError
-from uavplan.progress import OnProgress, silent
+from uavplan.progress import OnProgress, cancellable, silent
 from uavplan.routing import diagnose
 from uavplan.routing.bound.sorties import least_sorties
 from uavplan.routing.certificate import Certificate
@@ -26,12 +27,14 @@ def solve(
     threads: int | None = None,
     progress: OnProgress = silent,
     initial: Schedule | None = None,
+    cancel: Event | None = None,
 ) -> Schedule:
     """The best schedule that `solver` finds. It is timed, scored and checked again before it is returned.
 
     `solver` is `"lagrangian"` (with a bound), `"exact"` (a proof, for small problems), `"search"` (no bound), the name
-    of a plugin, or a function of a Problem and SolveOptions. `SolveOptions` explains the other arguments. Ctrl-C ends
-    the search, and returns the best schedule so far. With no sensor in reach and none required, it is empty.
+    of a plugin, or a function of a Problem and SolveOptions. `SolveOptions` explains the other arguments. Ctrl-C, or
+    setting `cancel`, ends the search with the best schedule so far. With no sensor in reach and none required, the
+    schedule is empty.
 
     Raises
     ------
@@ -39,10 +42,16 @@ def solve(
         For a wrong option, or a solver that returns a schedule that breaks a constraint.
     InfeasibleError
         When no schedule meets the constraints, or none was found. The message names the one at fault.
+    CancelledError
+        When `cancel` is set before there is a schedule.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a Problem, and was given a {type(problem).__name__}. For a Mission, call plan.")
-    options = SolveOptions(time_limit, iterations, gap, seed, threads, progress, initial)
+    with cancellable(progress, cancel) as report:
+        return _solve(problem, solver, SolveOptions(time_limit, iterations, gap, seed, threads, report, initial))
+
+
+def _solve(problem: Problem, solver: str | plugins.Solver, options: SolveOptions) -> Schedule:
     run = plugins.load("solvers", solver) if isinstance(solver, str) else solver
     diagnose.refuse_if_impossible(problem)
     name = solver if isinstance(solver, str) else getattr(solver, "__name__", "given")

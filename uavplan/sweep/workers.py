@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, UavplanWarning, warn
 
 Result = TypeVar("Result")
 #: A job that raised, or whose worker was lost, has the exception as its result. Closing the generator stops the work.
@@ -107,7 +107,7 @@ def run_on_cluster(jobs: Sequence[Callable[[], Result]], address: str) -> Result
         from distributed import as_completed
 
         if not client.nthreads():
-            warnings.warn(f"The cluster at {address} has no workers: waiting for one.", UavplanWarning, stacklevel=1)
+            warn(f"The cluster at {address} has no workers: waiting for one.")
         places = {client.submit(job, pure=False): place for place, job in enumerate(jobs)}
         for future in as_completed(list(places), loop=client.loop):
             try:

@@ -1,12 +1,11 @@
 """Which flights belong together, and whose autopilot flew them."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from uavplan.errors import UavplanWarning
+from uavplan.errors import warn
 from uavplan.field.calibrate.finding import Finding
 from uavplan.field.calibrate.flights import STEP_S, Flight
 from uavplan.field.calibrate.moves import moves_in
@@ -22,10 +21,6 @@ SAME_START_S, SAME_TRACK_M = 30.0, 10.0
 WRITERS = {".bin": ["ardupilot"], ".ulg": ["px4"], ".tlog": ["ardupilot", "px4"]}
 ANY_WRITER = ["dji", "ardupilot", "px4"]
 FITTING_S = 1.0  # the mean error within which an autopilot's defaults fit the moves
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, UavplanWarning, stacklevel=1)
 
 
 def without_repeats(flights: Sequence[Flight]) -> list[Flight]:

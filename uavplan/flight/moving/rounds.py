@@ -56,8 +56,14 @@ def plan_on_the_move(day: Day, with_stops: Callable[[float], Planned], solve: So
         report = dataclasses.replace(solve(relaxed, STOPPING_SHARE, None, True), least_sorties=None)
     report, flier, merit = dataclasses.replace(report, restricted_bound=None), Flier(day), partial(_merit, day)
     plans = [stopped.model_copy(update={"restricted_bound": None})] if stopped else []
-    tries = [] if report.stopped_by == "interrupt" else list(_rounds(day, flier, solve))
-    if tries and tries[-1].solved.stopped_by == "interrupt":
+    tries, interrupted = list[_Try](), report.stopped_by == "interrupt"
+    try:
+        for tried in () if interrupted else _rounds(day, flier, solve):
+            tries.append(tried)
+            interrupted = tried.solved.stopped_by == "interrupt"
+    except KeyboardInterrupt:
+        interrupted = True
+    if interrupted:
         report = dataclasses.replace(report, stopped_by="interrupt")
     if stopped and tries and all(merit(one)[:2] <= (True, -stopped.rank[0]) for one in tries):
         tries += _same_routes(day, flier, tries[0].problem, stopped)
@@ -65,6 +71,8 @@ def plan_on_the_move(day: Day, with_stops: Callable[[float], Planned], solve: So
     tries += [one._replace(flown=fly_schedule(flier, *one[:2], improves=True)) for one in tries[-MOST_IMPROVED:]]
     if tries and _is_complete(day, (best := max(tries, key=merit)).flown):
         plans.append(_plan(day, report, best))
+    if interrupted and not plans:
+        raise KeyboardInterrupt
     if refusal and not plans:
         raise refusal
     return min(plans, key=lambda plan: plan.rank, default=None), report

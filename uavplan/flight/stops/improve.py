@@ -20,6 +20,7 @@ from uavplan.flight.build_plan import build_plan
 from uavplan.flight.build_problem import day_with_stops
 from uavplan.flight.hover import horizontal_reach
 from uavplan.flight.site import Day
+from uavplan.flight.sketch import sketching
 from uavplan.flight.stops.sliding import Sliding
 from uavplan.flight.stops.touring import Touring, compile_kernels
 from uavplan.flight.stops.trips import Trip, schedule_of, stops_by_site, trimmed, trips_of, with_empty_trips
@@ -126,7 +127,7 @@ class _Run:
         options = {
             "time_limit": self._seconds if math.isfinite(self._seconds) else None,
             "iterations": iterations and math.ceil(self._share * iterations),
-            "progress": self._relay,
+            "progress": sketching(day, self._relay),
             "initial": initial,
         }
         try:
@@ -207,7 +208,7 @@ class _Run:
             share = None if report.share is None else self._done + self._share * report.share
             reward = max((figure for figure in rewards if figure is not None), default=None)
             bound = min((figure for figure in bounds if figure is not None), default=None)
-            self._effort.progress(Progress(report.stage, share, reward, bound))
+            self._effort.progress(replace(report, share=share, reward=reward, upper_bound=bound))
 
     def reported(self, problem: Problem, schedule: Schedule) -> Schedule:
         """`schedule` with the best bound of any step, and their traces in a row.

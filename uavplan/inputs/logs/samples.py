@@ -1,6 +1,5 @@
 """Make a `FlightLog` of what a reader found: one clock, no impossible samples, and all batteries together."""
 
-import warnings
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from importlib import import_module
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uavplan.arrays import Flags, Floats
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, warn
 from uavplan.model.flight_log import BLOCK, FlightLog, apart_m
 from uavplan.wording import counted
 
@@ -43,16 +42,16 @@ class Battery(NamedTuple):
     amperes: Floats
 
 
-def warn(source: str, text: str) -> None:
-    warnings.warn(f"{source}: {text}", UavplanWarning, stacklevel=1)
+def warn_of(source: str, text: str) -> None:
+    warn(f"{source}: {text}")
 
 
 def warn_of_damage(source: str, size: int, skipped: int, unfinished: bool) -> None:
     """Say that `skipped` bytes of a binary log are damaged, or that its last record is `unfinished`."""
     if skipped:
-        warn(source, f"it is damaged. {counted(skipped, 'byte')} could not be read; the rest is used.")
+        warn_of(source, f"it is damaged. {counted(skipped, 'byte')} could not be read; the rest is used.")
     if unfinished and size % _BLOCK_BYTES:
-        warn(source, "it is cut short within a record. What it holds is used.")
+        warn_of(source, "it is cut short within a record. What it holds is used.")
 
 
 def library(module: str, source: str) -> Any:
@@ -88,7 +87,9 @@ def steady(time_s: Floats, source: str) -> Floats:
     known = np.delete(known, doubted[stray])
     steps = np.diff(time_s[known])
     if (restarts := steps < -RESTART_S).any():
-        warn(source, f"its clock starts again {counted(restarts.sum(), 'time')}. The parts are put one after another.")
+        warn_of(
+            source, f"its clock starts again {counted(restarts.sum(), 'time')}. The parts are put one after another."
+        )
         time_s[known[1:]] += np.where(restarts, _PAUSE_S - steps, 0).cumsum()
     return time_s
 
@@ -167,5 +168,7 @@ def _power(source: str, batteries: Sequence[Battery]) -> tuple[Floats, Floats]:
     totals = [float(watts.sum()) for watts in each]
     if len(each) > 2 and abs(2 * max(totals) - sum(totals)) < _SAME * max(totals):
         return measured[totals.index(max(totals))]
-    warn(source, f"it has {len(each)} batteries, whose power is added. That is too much if they measure the same one.")
+    warn_of(
+        source, f"it has {len(each)} batteries, whose power is added. That is too much if they measure the same one."
+    )
     return time, np.sum(each, axis=0)

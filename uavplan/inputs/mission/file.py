@@ -1,12 +1,11 @@
 """Make a Mission from a mission file or a bare layout, and change one that has been made."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, warn
 from uavplan.geo import extent
 from uavplan.inputs.files import require_file
 from uavplan.inputs.mission.draft import READING_KEYS, Draft
@@ -110,8 +109,7 @@ def _warn_if_far(mission: Mission) -> None:
         if at and all(extent.distance_m((at.lon, at.lat), sensor) > extent.FAR_M for sensor in sensors)
     ]
     for finding in shortened(far, _MOST_FAR_SHOWN, "{} more are far from every sensor."):
-        message = f"{finding} Check it, and with `uavplan sensors` where the layout lies."
-        warnings.warn(message, UavplanWarning, stacklevel=1)
+        warn(f"{finding} Check it, and with `uavplan sensors` where the layout lies.")
 
 
 def _warn_of_table_numbers(mission: Mission, values: Mapping[str, object]) -> None:
@@ -120,8 +118,7 @@ def _warn_of_table_numbers(mission: Mission, values: Mapping[str, object]) -> No
     for number, table in enumerate(mission.vehicles, 1):
         own = [str(first + k) for k in range(table.count)]
         if own != [str(number)] and any(f"{key}.".startswith(f"vehicle.{number}.") for key in values):
-            message = f"vehicle.{number} is [[vehicle]] table {number}: vehicle{'s' * (len(own) > 1)} {listed(own)}."
-            warnings.warn(message, UavplanWarning, stacklevel=1)
+            warn(f"vehicle.{number} is [[vehicle]] table {number}: vehicle{'s' * (len(own) > 1)} {listed(own)}.")
         first += table.count
 
 
@@ -129,11 +126,10 @@ def _warn_of_idle_defaults(mission: Mission, values: Mapping[str, object]) -> No
     """Tell of each default among `values` that no sensor takes."""
     for key in SENSOR_FIELDS:
         if f"sensors.{key}" in values and not _takers(mission, key):
-            message = (
+            warn(
                 f"sensors.{key} changes nothing: it is a default, and every sensor has its own in the layout. To set "
                 f'that column aside, put columns = {{ {key} = "" }} in [sensors].'
             )
-            warnings.warn(message, UavplanWarning, stacklevel=1)
 
 
 def _takers(mission: Mission, key: str) -> set[str]:
@@ -145,9 +141,11 @@ def _takers(mission: Mission, key: str) -> set[str]:
 
 def _check_against_files(before: Mission, after: Mission, zones_read: bool) -> None:
     """Warn of, or refuse, a change whose result would differ if the mission's files were read again."""
+    if dropped := [show(name) for name in before.layout.revalue if name not in after.layout.revalue]:
+        raise InputError(f"sensors.revalue: the plan has lost the layout's value of {listed(dropped)}. Give a number.")
     if before.start and after.start != before.start and any(one.opens_s or one.closes_s for one in after.sensors):
         message = "Windows stay the same time after the launch, even if they were given as clock times."
-        warnings.warn(f"`start` has changed. {message}", UavplanWarning, stacklevel=1)
+        warn(f"`start` has changed. {message}")
     if (before.bases, before.landing) != (after.bases, after.landing):
         _warn_if_far(after)
     if not after.zone_files or zones_read:
@@ -178,8 +176,7 @@ def _own_vehicle_keys(vehicle: Vehicle, given: Mapping[str, Any]) -> dict[str, A
     own = {key: value for key, value in vehicle.model_dump().items() if value not in (preset[key], None)}
     own = {key: value for key, value in own.items() if (key, value) not in motion}
     if kept := [f"{key} = {show(own[key])}" for key in own if key not in _FLEET_KEYS and key not in given]:
-        message = f"The mission's own {', '.join(kept)} still overrides the new preset. Set a key to none to drop it."
-        warnings.warn(message, UavplanWarning, stacklevel=1)
+        warn(f"The mission's own {', '.join(kept)} still overrides the new preset. Set a key to none to drop it.")
     return own
 
 

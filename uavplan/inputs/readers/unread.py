@@ -1,13 +1,12 @@
 """Tell of data that a file refers to or holds, and that was not read."""
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from uavplan.errors import UavplanWarning
+from uavplan.errors import warn
 
 # Where messages go in place of a warning, and the files that are being read.
 _GATHERER: ContextVar[tuple[list[str], set[str]] | None] = ContextVar("gatherer", default=None)
@@ -16,7 +15,7 @@ _GATHERER: ContextVar[tuple[list[str], set[str]] | None] = ContextVar("gatherer"
 def tell_unread(message: str, linked: Path | None = None) -> None:
     """Warn, unless a caller gathers such messages. A link to a file that the caller reads anyway is no loss."""
     if (gatherer := _GATHERER.get()) is None:
-        warnings.warn(message, UavplanWarning, stacklevel=2)
+        warn(message)
         return
     messages, files = gatherer
     if linked is None or os.path.normpath(linked.absolute()) not in files:

@@ -1,11 +1,10 @@
 """What is noticed while a layout is read: faults, which stop the reading, and remarks, which do not."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, warn
 from uavplan.inputs.tables.table import Table
 from uavplan.model.validation import list_faults
 from uavplan.wording import shortened
@@ -54,4 +53,4 @@ class Findings:
                 rows if every_row else shortened(rows, _ROWS_IN_A_WARNING, "and {} more that `uavplan sensors` lists")
             )
             listed = f": {', '.join(shown)}." if rows else ""
-            warnings.warn(f"{self.table.source}: {text}{listed}", UavplanWarning, stacklevel=1)
+            warn(f"{self.table.source}: {text}{listed}")

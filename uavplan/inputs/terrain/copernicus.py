@@ -5,14 +5,13 @@ north-west corner, so its cells reach half a cell beyond that. The spacing is re
 """
 
 import math
-import warnings
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from uavplan.errors import InputError, TransferError, UavplanWarning
+from uavplan.errors import InputError, TransferError, warn
 from uavplan.inputs.terrain.download import download
 from uavplan.inputs.terrain.reading import site_outline
 from uavplan.inputs.terrain.stitch import Box, Patch, stitch
@@ -71,17 +70,13 @@ def download_terrain(mission: Mission, server: str, progress: OnProgress) -> byt
             "countries. Check the base and --source, or get terrain from elsewhere."
         )
     if lost:
-        message = (
-            f"No sortie can launch from {listed(list(map(mission.base_name, lost)))}: the file has no height there."
-        )
-        warnings.warn(message, UavplanWarning, stacklevel=1)
+        warn(f"No sortie can launch from {listed(list(map(mission.base_name, lost)))}: the file has no height there.")
     if missing:
         unknown = [sensor.id for sensor in mission.site_sensors() if not _is_known(ground, sensor)]
         sensors = (
             f" The file has no height for {counted(len(unknown), 'sensor')}: {listed(unknown)}." if unknown else ""
         )
-        message = f"{lacks}That may be sea or land, so it is unknown ground, which no route crosses.{sensors}"
-        warnings.warn(message, UavplanWarning, stacklevel=1)
+        warn(f"{lacks}That may be sea or land, so it is unknown ground, which no route crosses.{sensors}")
     return _geotiff(ground, missing)
 
 

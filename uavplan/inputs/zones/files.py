@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import TypeAlias
 import shapely
 from geopandas import GeoDataFrame
 
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, warn
 from uavplan.geo.extent import LonLat
 from uavplan.geo.zone_shapes import simple_parts
 from uavplan.inputs.files import read_file_text
@@ -69,7 +68,7 @@ def read_zones(sources: Source | Iterable[Source], near: Sequence[LonLat]) -> tu
         doubts = shortened(list(dict.fromkeys(unread)), _MOST_NOTES_SHOWN, "{} more things were not read.")
         doubts += _doubts(name, len(places), own)
         for message in (*doubts, *_assumptions(name, own)):
-            warnings.warn(message, UavplanWarning, stacklevel=2)
+            warn(message)
         if doubts:
             dot = shapely.Point(near[0])
             about_files.append(Zone(name, dot, restricts=False, note=" ".join(doubts), about_file=True))

@@ -3,13 +3,12 @@
 import base64
 import gzip
 import re
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from uavplan import plugins
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, collect_warnings
 from uavplan.model.flightplan import FlightPlan
 from uavplan.outputs.export import default_formats
 from uavplan.outputs.waypoints.stations import mixes_autopilots
@@ -42,14 +41,13 @@ def waypoint_files(plan: FlightPlan) -> Downloads:
     for name, app in _APPS.items():
         if name not in default_formats(plan):
             continue
-        with TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UavplanWarning)
+        with TemporaryDirectory() as folder, collect_warnings() as cautions:
             try:
                 paths = plugins.load("exporters", name)(plan, Path(folder))
             except InputError as refusal:
                 downloads.refusals[app] = str(refusal)
                 continue
-            downloads.cautions += [str(each.message) for each in caught if issubclass(each.category, UavplanWarning)]
+            downloads.cautions += cautions
             for path in paths:
                 if (numbered := re.match(r"sortie-(\d+)", path.name)) and _is_offered(plan, int(numbered[1]), name):
                     packed = base64.b64encode(gzip.compress(path.read_bytes(), 6, mtime=0)).decode()

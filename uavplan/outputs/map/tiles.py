@@ -5,11 +5,10 @@ own server and CARTO's refuse such a page.
 """
 
 import re
-import warnings
 from dataclasses import dataclass
 from html import escape
 
-from uavplan.errors import UavplanWarning
+from uavplan.errors import warn
 from uavplan.model.mission import Mission
 
 _PLACEHOLDERS = ("z", "x", "y", "-y", "s", "r")
@@ -46,10 +45,6 @@ def base_maps(mission: Mission) -> list[BaseMap]:
     if not url:
         return list(_BUILT_IN)
     if unknown := [name for name in re.findall(r"\{([^{}]*)\}", url) if name not in _PLACEHOLDERS]:
-        warnings.warn(
-            f"map.tiles is left off the map, which has no value for {{{unknown[0]}}}. Write the value in its place.",
-            UavplanWarning,
-            stacklevel=2,
-        )
+        warn(f"map.tiles is left off the map, which has no value for {{{unknown[0]}}}. Write the value in its place.")
         return list(_BUILT_IN)
     return [BaseMap("Own tiles", url, escape(mission.map.credit), 19), *_BUILT_IN]

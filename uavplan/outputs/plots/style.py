@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from uavplan.errors import UavplanWarning
+from uavplan.errors import warn
 from uavplan.outputs.text import printable
 
 INK = "#1b2430"
@@ -41,8 +41,7 @@ def saved_figure(path: Path, width_in: float, height_in: float) -> Iterator[Figu
         yield figure
         figure.savefig(path)
     if any("Glyph" in str(warning.message) for warning in caught):
-        message = f"{path.name} shows boxes for letters that its font lacks. map.html shows them as typed."
-        warnings.warn(message, UavplanWarning, stacklevel=3)
+        warn(f"{path.name} shows boxes for letters that its font lacks. map.html shows them as typed.")
 
 
 def one_line(text: str, most_letters: int) -> str:

@@ -1,13 +1,12 @@
 """DJI WPML missions: a .kmz with a template to edit and the wayline that is flown."""
 
 import re
-import warnings
 import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
-from uavplan.errors import InputError, UavplanWarning, did_you_mean
+from uavplan.errors import InputError, did_you_mean, warn
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.sortie import Sortie
 from uavplan.model.vehicle import Vehicle
@@ -80,11 +79,9 @@ def write_dji(plan: FlightPlan, folder: Path) -> list[Path]:
         }
         files.append(_write_zip(folder / f"sortie-{number}.kmz", members))
     if any(station.vehicle.dji_model is None for _, _, station in sorties):
-        warnings.warn(
+        warn(
             "The vehicle names no DJI model, so the .kmz files assume a Mavic 3 Enterprise. "
-            "For another, set vehicle.dji_model.",
-            UavplanWarning,
-            stacklevel=1,
+            "For another, set vehicle.dji_model."
         )
     warn_of_many_points(for_fly, MANY_FLY_POINTS, "Pilots report that DJI Fly slows down or freezes")
     warn_of_extra_stops(sorties, "DJI's apps", written)
@@ -95,11 +92,9 @@ def write_dji(plan: FlightPlan, folder: Path) -> list[Path]:
 def _warn_of_high_returns(sorties: list[Flown]) -> None:
     heights = [(number, sortie.return_height_m or 0) for number, sortie, _ in sorties]
     if high := [f"sortie {number} needs {height_m:,.0f} m" for number, height_m in heights if height_m > HIGHEST_M]:
-        warnings.warn(
+        warn(
             f"The .kmz files hold a return height of at most {HIGHEST_M:,.0f} m, and {listed(high)}. "
-            "A return to home may hit the ground: launch from higher ground.",
-            UavplanWarning,
-            stacklevel=1,
+            "A return to home may hit the ground: launch from higher ground."
         )
 
 

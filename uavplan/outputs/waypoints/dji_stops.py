@@ -1,10 +1,9 @@
 """A sortie for DJI aircraft, which stop at every waypoint and refuse two in one place."""
 
 import math
-import warnings
 from typing import NamedTuple
 
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, warn
 from uavplan.geo.extent import wrap
 from uavplan.geo.globe import Point, ground_m
 from uavplan.model.flightplan import FlightPlan
@@ -66,11 +65,9 @@ def sorties_for(plan: FlightPlan, app: str) -> list[Flown]:
 def warn_of_many_points(written: dict[int, list[Stop]], most: int, trouble: str) -> None:
     """Name the sorties, `written` by number, that have more than `most` points, with an app's `trouble` with them."""
     if long := [f"sortie {number} has {len(stops):,}" for number, stops in written.items() if len(stops) > most]:
-        warnings.warn(
+        warn(
             f"{trouble}, with more than {most} points: {listed(long)}. "
-            'For shorter sorties, raise vehicle.reserve, with vehicle.sorties = "auto".',
-            UavplanWarning,
-            stacklevel=1,
+            'For shorter sorties, raise vehicle.reserve, with vehicle.sorties = "auto".'
         )
 
 
@@ -86,9 +83,7 @@ def warn_of_extra_stops(sorties: list[Flown], app: str, written: dict[int, list[
         vehicle = worst.station.vehicle
         each_s = vehicle.speed_mps / vehicle.accel_mps2 + vehicle.accel_mps2 / vehicle.jerk_mps3
         remedy = "" if vehicle.autopilot == "dji" else ', or plan again with vehicle.autopilot = "dji"'
-        warnings.warn(
+        warn(
             f"With {app} the aircraft stops at every waypoint, and the plan flies through up to {extra} of them in a "
-            f"sortie. Allow about {extra * each_s:.0f} s more, and the battery for it{remedy}.",
-            UavplanWarning,
-            stacklevel=1,
+            f"sortie. Allow about {extra * each_s:.0f} s more, and the battery for it{remedy}."
         )

@@ -5,13 +5,12 @@ degrees, scaled to be metres at the base, on zones cut at 180.
 """
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from uavplan.errors import UavplanWarning
+from uavplan.errors import warn
 from uavplan.geo.extent import EARTH_RADIUS_M
 from uavplan.geo.globe import cut_at_180, flight_lines
 from uavplan.model.flightplan import FlightPlan
@@ -111,9 +110,7 @@ def _choose(pieces: list[_Piece]) -> list[Corners]:
 
 def _warn_of(left_out: list[str]) -> None:
     names = listed([f'"{name}"' for name in dict.fromkeys(left_out)])
-    warnings.warn(
+    warn(
         f"The fence of the .plan files leaves out {names}: an autopilot's fence has room for {MAX_VERTICES} "
-        "vertices, and must stay clear of the route. The route still avoids every zone.",
-        UavplanWarning,
-        stacklevel=1,
+        "vertices, and must stay clear of the route. The route still avoids every zone."
     )

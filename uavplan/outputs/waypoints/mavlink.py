@@ -1,10 +1,9 @@
 """A sortie as the mission items that both PX4 and ArduPilot fly."""
 
-import warnings
 from enum import IntEnum
 from typing import NamedTuple
 
-from uavplan.errors import InputError, UavplanWarning
+from uavplan.errors import InputError, warn
 from uavplan.geo.extent import wrap
 from uavplan.geo.globe import Point
 from uavplan.model.flightplan import FlightPlan
@@ -110,9 +109,7 @@ def _check_limits(count: int, number: int, autopilot: str) -> None:
     if count > MAX_ITEMS:
         raise InputError(f"{size}, and a MAVLink mission holds at most {MAX_ITEMS}. {remedy}")
     if count > USUAL_ITEMS[autopilot]:
-        warnings.warn(
+        warn(
             f"{size}. {autopilot} stores about {USUAL_ITEMS[autopilot]} on most boards, and refuses the upload of "
-            f"more. Check your board's limit. {remedy}",
-            UavplanWarning,
-            stacklevel=1,
+            f"more. Check your board's limit. {remedy}"
         )

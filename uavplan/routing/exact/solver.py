@@ -18,14 +18,13 @@ left to the search, and is not proved.
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from uavplan.errors import InfeasibleError, UavplanWarning
+from uavplan.errors import InfeasibleError, warn
 from uavplan.routing.bound.knapsack import knapsack_bound
 from uavplan.routing.certificate import cutoff
 from uavplan.routing.conflict_graph.graph import MAX_LISTED_NODES, small_grid
@@ -118,7 +117,7 @@ class _Run:
         if best.close_enough:
             return "proof" if best.certificate.optimal else "gap"
         if proof is None or self._too_large:
-            warnings.warn(_why_unproved(self._problem, tried=proof is not None), UavplanWarning, stacklevel=4)
+            warn(_why_unproved(self._problem, tried=proof is not None))
         return self._stopped_by
 
     def _estimate(self) -> None:
