@@ -22,7 +22,8 @@ ROUTING_TYPES = ("problem", "fleet", "objective", "schedule", "certificate", "in
 MAY_IMPORT = {
     "__init__": {"planner", "field", "routing", *SHARED},
     "__main__": {"cli"},
-    "cli": {"sweep", "planner", "field", *STAGES, *SHARED},
+    "server": {"planner", "field", "inputs", "outputs", *SHARED},
+    "cli": {"server", "sweep", "planner", "field", *STAGES, *SHARED},
     "sweep": {"planner", *STAGES, *SHARED},
     "planner": {"field", *STAGES, *SHARED},
     "field": {*STAGES, *SHARED},

@@ -20,12 +20,14 @@ from uavplan.flight.moving.rounds import plan_on_the_move
 from uavplan.flight.room import downloads_in_flight
 from uavplan.flight.site import Day
 from uavplan.flight.sketch import sketching
+from uavplan.flight.stops import touring
 from uavplan.flight.stops.improve import Effort, has_ranges, plan_with_free_stops
 from uavplan.flight.verify import verify
 from uavplan.flight.verify_stored import verify_stored
 from uavplan.inputs.mission.file import load_mission
 from uavplan.inputs.mission.report import Report, remaining_mission
 from uavplan.inputs.terrain import read_terrain
+from uavplan.kernels.background import finish_compiling, start_compiling
 from uavplan.model.best_effort import best_that_fits
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.mission import Mission
@@ -34,14 +36,26 @@ from uavplan.outputs import export as exporting
 from uavplan.outputs.folder import read_restored_plan
 from uavplan.plugins import Solver
 from uavplan.progress import OnProgress, cancellable, silent
+from uavplan.routing import bound, search
 from uavplan.routing.budget import Budget
 from uavplan.routing.lagrangian import prepare
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
 from uavplan.routing.schedule import Schedule
+from uavplan.routing.search import crossover
 from uavplan.routing.solve import solve
 
-__all__ = ["build_day", "build_problem", "export", "load_mission", "load_plan", "plan", "plan_over", "replan"]
+__all__ = [
+    "build_day",
+    "build_problem",
+    "export",
+    "load_mission",
+    "load_plan",
+    "plan",
+    "plan_over",
+    "replan",
+    "warm_up",
+]
 
 _INTERRUPTED = "The search was interrupted: this is the best plan that it had found by then."
 
@@ -74,6 +88,16 @@ def build_problem(mission: Mission) -> Problem:
     """
     _require_mission(mission, "build_problem")
     return with_room_in_windows(build_day(mission)).problem
+
+
+def warm_up() -> None:
+    """Compile or load the kernels of a usual plan, and start on the others. A front end calls this while it waits."""
+    for wanted in (search.compile_kernels, bound.compile_kernels):
+        start_compiling(wanted)
+    for wanted in (search.compile_kernels, bound.compile_kernels):
+        finish_compiling(wanted)
+    for later in (touring.compile_kernels, crossover.compile_kernels):
+        start_compiling(later)
 
 
 def _require_mission(given: object, function: str) -> None:

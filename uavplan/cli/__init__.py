@@ -21,6 +21,7 @@ from uavplan.cli import (
     plugins,
     replan,
     sensors,
+    serve,
     sweep,
     terrain,
     track,
@@ -31,6 +32,7 @@ from uavplan.errors import InfeasibleError, InputError, TransferError, UavplanWa
 
 COMMANDS = (
     plan,
+    serve,
     init,
     sensors,
     terrain,

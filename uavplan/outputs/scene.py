@@ -29,7 +29,7 @@ STATE_NAMES: dict[State, str] = {
 
 # From the colour-blind-safe palettes of Okabe and Ito and of Paul Tol, each with a shade dark enough for text.
 # Red is kept for zones.
-_COLOURS = (
+COLOURS = (
     ("#0072b2", "#00517f"),
     ("#e69f00", "#855a00"),
     ("#009e73", "#00654a"),
@@ -229,13 +229,13 @@ class Scene:
         return np.vstack([bases_m, self.landing_m, visited, *(route.path_m for route in self.routes)])
 
     def _route(self, index: int, sortie: Sortie) -> Route:
-        lap, place = divmod(index, len(_COLOURS))
+        lap, place = divmod(index, len(COLOURS))
         path_m = self.to_metres([point[:2] for point in sortie.path])
         stretches_m = {
             visit: self.to_metres([at[:2] for at in stretch(sortie, visit)]) if visit.moving else path_m[[visit.point]]
             for visit in sortie.visits
         }
-        return Route(index + 1, sortie, path_m, stretches_m, *_COLOURS[place], _DASHES[lap % len(_DASHES)])
+        return Route(index + 1, sortie, path_m, stretches_m, *COLOURS[place], _DASHES[lap % len(_DASHES)])
 
 
 def _state(visits: int, earlier_visits: int) -> State:

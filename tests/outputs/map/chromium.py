@@ -1,4 +1,4 @@
-"""A headless Chromium that reaches no host."""
+"""A headless Chromium that reaches no host but this one."""
 
 import os
 import shutil
@@ -13,7 +13,7 @@ _QUIET = [
     "--disable-domain-reliability",
     "--disable-sync",
     "--no-pings",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 
 

@@ -10,6 +10,7 @@ from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 from uavplan.errors import InputError, did_you_mean
+from uavplan.geo.extent import LonLat
 from uavplan.inputs.files import require_file
 from uavplan.inputs.layout.coordinates import parse_coordinate, parse_position
 from uavplan.inputs.mission.overrides import PATH_KEYS
@@ -40,7 +41,7 @@ class Draft:
     def __init__(self, keys: dict[str, Any], source: str, folder_of: Callable[[str], Path | None]) -> None:
         self.keys, self.source = keys, source
         self.faults: list[Fault] = []
-        self.file_errors: list[str] = []
+        self.file_errors: list[Fault] = []  # each at the key that names the file
         self.start: datetime | None = None
         with suppress(InputError):  # Mission reports a bad start
             self.start = parse_start(keys.get("start"))
@@ -83,17 +84,25 @@ class Draft:
                 table = {key: value for key, value in table.items() if key not in {f.place[0] for f in error.faults}}
 
     def read_layout(self) -> "Reading | None":
-        from uavplan.inputs.layout.reading import read_layout  # imports pandas, which a saved plan does not need
-
         layout = self.checked_layout()
         if self._is_faulty("start") or any(self._is_faulty("sensors", key) for key in READING_KEYS):
             return None
         if layout.file is None:
             self.faults.append(Fault(("sensors", "file"), 'is missing. Write [sensors], and under it file = "...".'))
             return None
-        with self._reading_a_file():
-            return read_layout(layout.file, layout, self.start)
+        with self._reading("sensors", "file"):
+            return self.layout_in(layout.file, layout)
         return None
+
+    def layout_in(self, file: Path, layout: Layout) -> "Reading":
+        from uavplan.inputs.layout.reading import read_layout  # imports pandas, which a saved plan does not need
+
+        return read_layout(file, layout, self.start)
+
+    def zones_in(self, files: list[Path], near: list[LonLat]) -> tuple[Zone, ...]:
+        from uavplan.inputs.zones import read_zones  # imports geopandas
+
+        return read_zones(files, near)
 
     def build(self, sensors: tuple[Sensor, ...], zones: tuple[Zone, ...] | None) -> Mission:
         """The mission, with the zones of its zone files if `zones` is None."""
@@ -112,10 +121,8 @@ class Draft:
                     is_absent = place == ("base",) and "base" not in self.keys
                     self.faults.append(Fault(place, _NO_BASE if is_absent else cause))
         if zones is None and sensors and (paths := self.keys.get("zones")):
-            from uavplan.inputs.zones import read_zones
-
-            with self._reading_a_file():  # without a mission, only to find the files' own faults
-                zones = read_zones(paths, near=mission.site_points() if mission else [(sensors[0].lon, sensors[0].lat)])
+            with self._reading("zones"):  # without a mission, only to find the files' own faults
+                zones = self.zones_in(paths, mission.site_points() if mission else [(sensors[0].lon, sensors[0].lat)])
         self.raise_faults()
         assert mission is not None  # or a fault would have been raised
         return mission.model_copy(update={"zones": zones or ()})
@@ -123,17 +130,17 @@ class Draft:
     def raise_faults(self) -> None:
         of_keys = [list_faults(map(str, self.faults), self.source)] if self.faults else []
         if of_keys or self.file_errors:
-            raise InputError("\n".join(of_keys + self.file_errors))
+            raise InputError("\n".join(of_keys + [fault.cause for fault in self.file_errors]))
 
     def _is_faulty(self, *place: str | int) -> bool:
         return any(fault.place == place for fault in self.faults)
 
     @contextmanager
-    def _reading_a_file(self) -> Iterator[None]:
+    def _reading(self, *place: str) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            self.file_errors.append(str(error))
+            self.file_errors.append(Fault(place, str(error)))
 
     def _convert(self, dotted: str, convert: Callable[[Any], object]) -> None:
         """Replace a key's value, if it has one. A faulty key is noted and taken away."""
@@ -179,7 +186,7 @@ class Draft:
             self.faults += [Fault(("base", *fault.place), fault.cause) for fault in error.faults]
             return
         if layout.file:
-            with self._reading_a_file():
+            with self._reading("base", "file"):
                 self.keys["base"] = read_launch_sites(layout)
 
     def _find_files(self, key: str, folder: Path, names: Any) -> Path | list[Path]:
@@ -205,7 +212,7 @@ class Draft:
         if self.keys["sensors"].get("reward") == "table":
             from uavplan.inputs.tables.table import as_text, read_table
 
-            with self._reading_a_file():
+            with self._reading("sensors", "reward_options"):
                 rows = read_table(file).rows()
                 options["rows"] = [{header: as_text(cell) for header, cell in row.items()} for row in rows]
                 del options["file"]

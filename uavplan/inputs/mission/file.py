@@ -34,16 +34,26 @@ def load_mission(path: str | os.PathLike[str], overrides: Mapping[str, object] =
     `overrides` sets keys by their dotted names, to Python values or to texts as typed after `--set KEY=`. Paths in a
     file are relative to it, and paths in `overrides` to the current folder. Every fault is told in one InputError.
     """
-    draft = _open(Path(path), overrides)
+    mission = mission_of(_open(Path(path), overrides))
+    _warn_of_idle_defaults(mission, dotted_values(overrides))
+    _warn_of_table_numbers(mission, dotted_values(overrides))
+    return mission
+
+
+def mission_of(draft: Draft) -> Mission:
+    """The mission that the keys of `draft` make with the files that they name."""
     reading = draft.read_layout()
     if reading:
         reading.findings.warn()
         draft.keys["sensors"] = reading.layout
     mission = draft.build(reading.sensors if reading else (), zones=None)
     _warn_if_far(mission)
-    _warn_of_idle_defaults(mission, dotted_values(overrides))
-    _warn_of_table_numbers(mission, dotted_values(overrides))
     return mission
+
+
+def is_mission_file(path: Path) -> bool:
+    """Whether the name is that of a mission file, also as Notepad writes it."""
+    return path.name.lower().endswith((".toml", ".toml.txt"))
 
 
 def load_layout(path: Path, overrides: Mapping[str, object] = {}) -> "Reading":
@@ -88,7 +98,7 @@ def with_overrides(mission: Mission, overrides: Mapping[str, object]) -> Mission
 
 def _open(path: Path, overrides: Mapping[str, object]) -> Draft:
     values = dotted_values(overrides)
-    if path.suffix.lower() == ".toml" or path.name.lower().endswith(".toml.txt"):  # as Notepad names it
+    if is_mission_file(path):
         keys, source, folder = read_toml(path), path.name, path.parent
     else:
         require_file(path)

@@ -1,13 +1,12 @@
 """Write a mission file in which every usual key has a comment on what it does."""
 
-import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from datetime import date, time
-from pathlib import Path, PurePath
+from pathlib import Path
 
 from uavplan.inputs.mission.overrides import dotted_values, overridden
+from uavplan.inputs.mission.toml_text import spelled
 from uavplan.model.arguments import REPEATED_TABLES, each_table
 from uavplan.model.mission import TABLES, Mission
 
@@ -138,23 +137,10 @@ def _lines(table: str, given: Mapping[str, object], comments: Mapping[str, str])
     for key in dict.fromkeys([*known, *given]):
         comment, *example = known.get(key, ("",))
         if given.get(key) is not None:
-            line = f"{key} = {_toml(given[key])}"
+            line = f"{key} = {spelled(given[key])}"
         elif key in known:
-            line = f"# {key} = {example[0] if example else _toml(TABLES[table].model_fields[key].default)}"
+            line = f"# {key} = {example[0] if example else spelled(TABLES[table].model_fields[key].default)}"
         else:
             continue
         comment = comments.get(f"{table}.{key}", comment)
         yield f"{line:<31} # {comment}" if comment else line
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{_toml(key)} = {_toml(inner)}' for key, inner in value.items())} }}"
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    text = json.dumps(value.as_posix() if isinstance(value, PurePath) else value, ensure_ascii=False)
-    return text.replace("\x7f", r"\u007f")  # the one character that JSON leaves bare and TOML does not allow

@@ -1,9 +1,11 @@
-"""Parse TOML as editors save it and people type it."""
+"""Parse TOML as editors save it and people type it, and spell values in it."""
 
+import json
 import re
 import tomllib
 from collections.abc import Mapping
-from pathlib import Path
+from datetime import date, time
+from pathlib import Path, PurePath
 from typing import Any
 
 from uavplan.errors import InputError
@@ -33,10 +35,19 @@ _REMEDIES = {
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The keys in a TOML file. A fault is told with its line and, if it is a usual one, its remedy."""
-    text = _WINDOWS_PATH.sub(_keep_backslashes, read_file_text(path))
-    text = re.sub(r"(?m)^[^=\n\"'#]*=?[\xa0 \t]*|[\xa0 \t]+$", lambda gap: gap[0].replace("\xa0", " "), text)
+    return parse_toml(mended(read_file_text(path)), path.name)
+
+
+def mended(text: str) -> str:
+    """`text` with the backslashes of Windows paths escaped, and plain spaces for the no-break ones around values."""
+    text = _WINDOWS_PATH.sub(_keep_backslashes, text)
+    return re.sub(r"(?m)^[^=\n\"'#]*=?[\xa0 \t]*|[\xa0 \t]+$", lambda gap: gap[0].replace("\xa0", " "), text)
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    """The keys in the text of the file `source`."""
     try:
-        return _loads(text, path.name)
+        return _loads(text, source)
     except InputError:
         raise
     except ValueError as error:
@@ -48,7 +59,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         remedy = "It is given twice: remove one."
     else:
         remedy = next((remedy for slip, remedy in _REMEDIES.items() if re.search(slip, line)), f"{cause}.")
-    raise InputError(f"{path.name}, line {number}: this is not valid TOML. {remedy}\n  {line[:200]}")
+    raise InputError(f"{source}, line {number}: this is not valid TOML. {remedy}\n  {line[:200]}")
 
 
 def parse_value(text: str) -> object:
@@ -60,6 +71,20 @@ def parse_value(text: str) -> object:
     except ValueError:
         return text
     return value
+
+
+def spelled(value: object) -> str:
+    """`value` as TOML, on one line."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(spelled, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{spelled(key)} = {spelled(inner)}' for key, inner in value.items())} }}"
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    text = json.dumps(value.as_posix() if isinstance(value, PurePath) else value, ensure_ascii=False)
+    return text.replace("\x7f", r"\u007f")  # the one character that JSON leaves bare and TOML does not allow
 
 
 def check_nesting(value: object, source: str, depth: int = 0) -> None:

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 GIS_FORMATS = (".shp", ".gpkg", ".geojson", ".kml", ".kmz", ".gpx", ".zip")
 
-_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _ABOUT = ("readme", "license", "licence", "citation")  # how the names of files with no data start
 _SHAPEFILE_CODE = (9994).to_bytes(4, "big")
 
@@ -78,7 +78,7 @@ def _read_unpacked(path: Path) -> "GeoDataFrame":
 
 def _parts(path: Path) -> dict[str, Path]:
     """The files, by suffix, that make up a shapefile or a GeoPackage."""
-    suffixes = _SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else (".gpkg", ".gpkg-wal")
+    suffixes = SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else (".gpkg", ".gpkg-wal")
     beside = {part.suffix.lower(): part for part in path.parent.iterdir() if part.stem == path.stem}
     return {suffix: part for suffix, part in beside.items() if suffix in suffixes}
 

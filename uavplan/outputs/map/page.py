@@ -23,7 +23,7 @@ from uavplan.outputs.parameters import FIRMWARE, parameters
 from uavplan.outputs.scene import STATE_NAMES, Route, Scene
 from uavplan.wording import dangers, ordinary
 
-_STYLES = ("page.css", "map.css", "paper.css")
+_STYLES = ("base.css", "page.css", "map.css", "paper.css")
 _SCRIPTS = (
     *("text.js", "popups.js", "labels.js", "basemap.js", "terrain.js", "overlay.js"),
     *("profile.js", "flown.js", "timeline.js", "paper.js", "main.js"),
@@ -63,10 +63,10 @@ def map_html(plan: FlightPlan, *, link_leaflet: bool = False, debrief: Debrief |
         tints=TINTS,
         downloads=Downloads() if debrief else waypoint_files(plan),
         folium=_folium_map(page_data["bases"][0]["place"]),
-        leaflet={kind: _leaflet_file(f"leaflet.{kind}") for kind in ("css", "js")},
+        leaflet={kind: leaflet_file(f"leaflet.{kind}") for kind in ("css", "js")},
         link_leaflet=link_leaflet,
-        styles=_joined(_STYLES),
-        scripts=_joined(_SCRIPTS),
+        styles=joined_assets(_STYLES),
+        scripts=joined_assets(_SCRIPTS),
     )
 
 
@@ -106,7 +106,8 @@ def _folium_map(centre: list[float]) -> dict[str, str]:
     return {part: text.replace(bare.get_name(), "leafletMap").strip() for part, text in parts.items()}
 
 
-def _leaflet_file(name: str) -> dict[str, str]:
+def leaflet_file(name: str) -> dict[str, str]:
+    """One of Leaflet's files as `text`, and the `url` and `integrity` with which to link to it."""
     content = (Path(leaflet.BASE_DIR) / name).read_bytes()
     return {
         "text": content.decode().partition("//# sourceMappingURL")[0].replace("\r\n", "\n"),
@@ -115,5 +116,6 @@ def _leaflet_file(name: str) -> dict[str, str]:
     }
 
 
-def _joined(names: tuple[str, ...]) -> str:
-    return "\n".join((files(__package__) / "assets" / name).read_text(encoding="utf-8") for name in names)
+def joined_assets(names: tuple[str, ...], package: str = __package__) -> str:
+    """The text of some files in the folder `assets` of a package."""
+    return "\n".join((files(package) / "assets" / name).read_text(encoding="utf-8") for name in names)

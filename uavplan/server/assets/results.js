@@ -1,0 +1,84 @@
+// The button Plan with its progress, and the strip over the briefing.
+
+const figure = (value) => Number(value.toPrecision(6)).toLocaleString("en");
+const planName = ({ number, replan_of }) => `Plan ${number}${replan_of ? `, the rest of plan ${replan_of}` : ""}`;
+
+function startRun(path) {
+  sendTyped();
+  send(path, () => ({ rounds: Number(ui.rounds) }));
+}
+
+function showFirstFault() {
+  const fault = find("#panel .fault");
+  if (!state.sites.length && sensors.length && !fault) return useTool("site");
+  fault?.scrollIntoView({ block: "center" });
+  (find("#panel [aria-invalid]") ?? find("#panel button")).focus({ preventScroll: Boolean(fault) });
+}
+
+/** One button that plans or stops, so that it keeps the focus. */
+function renderAction() {
+  const { run, faults } = state;
+  const isInField = ui.tab === "field";
+  let [label, act, line] = [isInField ? "Replan the rest" : "Plan", () => startRun(isInField ? "replan" : "plan"), ui.busy];
+  if (run.running) {
+    const best = run.reward === undefined ? "" : ` · reward ${figure(run.reward)}${run.bound === undefined ? "" : ` of at most ${figure(run.bound)}`}`;
+    [label, act, line] = [run.reward === undefined ? "Stop" : "Stop and keep", () => post("stop", {}).catch(() => {}), run.stage + best];
+  } else if (faults.length && !line) {
+    const isOnlySite = faults.length === 1 && !state.sites.length;
+    line = !state.layout ? "First, drop in the sensors." : isOnlySite ? "Next, place a launch site." : `${counted(faults.length, "fault")} to mend in the set-up.`;
+    act = async () => {
+      sendTyped();
+      await queue;
+      if (!state.faults.length) return startRun(isInField ? "replan" : "plan");
+      turnTo("setup");
+      showFirstFault();
+    };
+  }
+  show(
+    "#action",
+    run.error && h("div", { class: "fault", role: "alert", tabindex: 0 }, run.error),
+    h("p", { role: "status", "aria-live": run.running ? "off" : null }, line),
+    run.running && h("progress", { "data-key": String(run.share == null), "aria-label": "Progress", max: 1, ...(run.share != null && { value: run.share }) }),
+    button(label, act, { id: "go", class: "primary", disabled: isInField && !state.plan }),
+  );
+}
+
+function renderRun() {
+  renderAction();
+  renderRoutes();
+}
+
+function planChoice() {
+  const options = state.plans.map((plan) => h("option", { value: String(plan.number) }, `${planName(plan)} · ${timeOfDay(plan.made)}`));
+  const onchange = ({ target: { value } }) => send("choose", () => ({ number: Number(value) }));
+  return h("select", { "aria-label": "Which plan", value: String(state.plan.number), onchange }, options);
+}
+
+function renderBriefing() {
+  const { plan } = state;
+  if (!plan) return show("#result");
+  const phrases = (texts) => texts.map((text) => h("span", { class: "chip" }, h("bdi", {}, text)));
+  const place = plan.replan_of ? "out/replan" : "out";
+  show(
+    "#result",
+    plan.stale && h("p", { class: "stale" }, "The set-up has changed since this plan was made. Its routes and files do not allow for that: plan again."),
+    h("p", { class: "buttons" },
+      planChoice(),
+      button(`Write all files to ${place}/`, () => send("write")),
+      plan.command && h("span", { class: "quiet" }, "The same plan: ", h("code", {}, plan.command)),
+    ),
+    plan.changed_results.length > 0 &&
+      h("p", { id: "changes" }, plan.changed_settings.length > 0 && [h("b", {}, "You changed "), phrases(plan.changed_settings)], h("b", {}, `Since plan ${plan.compared_with} `), phrases(plan.changed_results)),
+    plan.warnings.length > 0 && h("ul", { class: "caution" }, plan.warnings.map((text) => h("li", {}, text))),
+  );
+  const source = address(`plans/${plan.number}/map.html`, { made: plan.made });
+  const sheet = find("#sheet");
+  if (ui.tab !== "briefing" || sheet.dataset.source === source) return;
+  // A new frame shows nothing of the old plan while it loads, and adds nothing to the browser's history.
+  const frame = h("iframe", { id: "sheet", title: "Briefing", src: source, "data-source": source });
+  frame.addEventListener("load", () => {
+    frame.contentDocument?.addEventListener("dragover", (event) => event.preventDefault());
+    frame.contentDocument?.addEventListener("drop", onDrop);
+  });
+  sheet.replaceWith(frame);
+}

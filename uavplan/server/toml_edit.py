@@ -1,0 +1,113 @@
+"""Change one value in the text of a mission file, and keep its comments and its layout."""
+
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import zip_longest
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import AoT, Array, Item, Table
+
+from uavplan.errors import InputError
+from uavplan.inputs.mission.toml_text import spelled
+from uavplan.model.arguments import REPEATED_TABLES
+
+#: The keys that lead to a value. After `base` or `vehicle` may come the index of a table, also if there is only one.
+KeyPath = Sequence[str | int]
+
+# Texts are matched only to be skipped, since a # in one starts no comment.
+_COMMENT = re.compile(r'''"""(?:[^\\]|\\.)*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|(#[^\n]*)''', re.DOTALL)
+_MOST_ON_A_LINE = 8  # entries of a list or of an inline table
+
+
+def with_value(text: str, path: KeyPath, value: object) -> str:
+    """`text` with `value` at `path`. None takes the key or the table away, and the next index adds a table."""
+    with suppress(TOMLKitError, ValueError, TypeError, LookupError, AttributeError):
+        document, expected = tomlkit.parse(text), tomllib.loads(text)
+        _set(document, path, value)
+        _set(expected, path, value)
+        changed = tomlkit.dumps(document)
+        if _plain(tomllib.loads(changed)) == _plain(expected):
+            return _with_comments_of(text, changed)
+    where = ".".join(str(key) for key in path if isinstance(key, str))
+    raise InputError(f"{where} cannot be changed here, as the file writes it. Change it under “The mission file”.")
+
+
+def _plain(keys: object) -> str:
+    """A form in which keys can be compared, whatever their order, with 2 like 2.0 and NaN like itself."""
+    if isinstance(keys, dict):
+        return repr(sorted((key, _plain(value)) for key, value in keys.items()))
+    return spelled(keys) if not isinstance(keys, list) else repr(list(map(_plain, keys)))
+
+
+def _set(keys: Any, path: KeyPath, value: object) -> None:
+    """Works alike on tomlkit's containers and on plain ones, which check the result."""
+    key, *rest = path
+    if key in REPEATED_TABLES and rest and isinstance(rest[0], int) and not isinstance(keys.get(key), list):
+        if key in keys and rest[0] > 0:
+            keys[key] = _as_several(keys[key])
+        elif rest[0] == 0:
+            rest = rest[1:]
+    is_there = key < len(keys) if isinstance(key, int) else key in keys
+    if rest:
+        if not is_there and value is not None:
+            _put(keys, key, {}, is_top=isinstance(keys, tomlkit.TOMLDocument))
+        if is_there or value is not None:
+            _set(keys[key], rest, value)
+        if is_there and not keys[key] and key not in ("sensors", "vehicle") and not isinstance(key, int):
+            del keys[key]
+    elif value is not None:
+        _put(keys, key, value, is_top=isinstance(keys, tomlkit.TOMLDocument | AoT))
+    elif is_there:
+        del keys[key]
+
+
+def _as_several(table: Any) -> Any:
+    if not isinstance(table, Table):
+        return [table.unwrap() if isinstance(table, Item) else table]
+    return tomlkit.parse(f"[[table]]{table.trivia.comment_ws}{table.trivia.comment}\n{table.as_string()}")["table"]
+
+
+def _put(keys: Any, key: str | int, value: Any, is_top: bool) -> None:
+    old = keys.get(key) if isinstance(key, str) else None
+    if isinstance(old, Array) and isinstance(value, list) and "#" in old.as_string():
+        _change_entries(old, value)
+    elif isinstance(key, int) and key == len(keys):
+        keys.append(_item(value, is_top) if isinstance(keys, Item) else value)
+    else:
+        keys[key] = value if type(keys) in (dict, list) else _item(value, is_top)
+
+
+def _item(value: Any, is_top: bool) -> Any:
+    """Tables at the top get a heading, and the others are inline."""
+    first = value[0] if isinstance(value, list) and value else value
+    if is_top and isinstance(first, dict):
+        return value
+    if isinstance(value, list) and len(value) > _MOST_ON_A_LINE:
+        rows = (spelled(value[k : k + _MOST_ON_A_LINE])[1:-1] for k in range(0, len(value), _MOST_ON_A_LINE))
+        return tomlkit.value("[\n" + "".join(f"  {row},\n" for row in rows) + "]")
+    return tomlkit.value(spelled(value))
+
+
+def _change_entries(entries: Array, wanted: list[Any]) -> None:
+    """In place, so that the comments stay beside their entries."""
+    for index in reversed(range(len(entries))):
+        if entries[index] not in wanted:
+            del entries[index]
+    for entry in wanted[len(entries) :]:
+        entries.append(entry)
+
+
+def _with_comments_of(old: str, new: str) -> str:
+    """`new` with the comments that went with a key that was taken away, on lines of their own in its place."""
+    before, after = (Counter(filter(None, _COMMENT.findall(text))) for text in (old, new))
+    if not (lost := list((before - after).elements())):
+        return new
+    lines = new.split("\n")
+    first = next(k for k, pair in enumerate(zip_longest(old.split("\n"), lines)) if pair[0] != pair[1])
+    kept = "\n".join([*lines[:first], *lost, *lines[first:]])
+    return kept if _plain(tomllib.loads(kept)) == _plain(tomllib.loads(new)) else "\n".join([new, *lost, ""])
