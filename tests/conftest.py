@@ -82,3 +82,23 @@ def in_this_process(monkeypatch):
 
     monkeypatch.setattr("uavplan.sweep.workers.run_locally", run)
     return ran
+
+
+def _do_without_browser(reason):
+    if os.environ.get("UAVPLAN_REQUIRE_BROWSER"):
+        pytest.fail(f"UAVPLAN_REQUIRE_BROWSER is set, and {reason}")
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Kept for a module only, since Playwright runs an event loop that other tests should not meet."""
+    try:
+        from outputs.map.chromium import NoBrowserError, chromium
+    except ImportError:
+        _do_without_browser("Playwright is not installed")
+    try:
+        with chromium() as running:
+            yield running
+    except NoBrowserError as error:
+        _do_without_browser(str(error))

@@ -36,13 +36,18 @@ def serve(workspace: Workspace, listener: socket.socket, token: str) -> None:
     """Answer on `listener` until Ctrl-C."""
     session = Session(workspace)
     session.runner.warm_up()
-    app = Guard(_application(session), listener.getsockname()[1], token)
-    options: dict[str, Any] = {"ws": "none", "lifespan": "off", "proxy_headers": False, "timeout_graceful_shutdown": 2}
     try:
         with suppress(KeyboardInterrupt):
-            uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, **options)).run([listener])
+            server_for(session, listener.getsockname()[1], token).run([listener])
     finally:
         session.runner.close()
+
+
+def server_for(session: Session, port: int, token: str) -> uvicorn.Server:
+    """It logs no request, since each holds the token."""
+    options: dict[str, Any] = {"ws": "none", "lifespan": "off", "proxy_headers": False, "timeout_graceful_shutdown": 2}
+    app = Guard(_application(session), port, token)
+    return uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, **options))
 
 
 def _json(content: object, status: int = 200) -> Response:

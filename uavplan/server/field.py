@@ -42,9 +42,9 @@ class Logged(Record):
 
 
 def with_logs(report: FieldReport, old: Logged, new: Logged) -> FieldReport:
-    """The ticks as the new logs have them. Those that the old logs gave, or that the pilot has changed, stay."""
-    gained, lost = set(new.collected) - set(old.collected), set(old.collected) - set(new.collected)
-    missed = new.reasons.keys() - old.reasons.keys()
+    """The ticks as the new logs have them. Where they say no more than the old ones, the pilot's changes stay."""
+    gained, missed = set(new.collected) - set(old.collected), new.reasons.keys() - old.reasons.keys()
+    lost = {*old.collected, *old.reasons} - {*new.collected, *new.reasons}
     ticks = {
         "flown": tuple(sorted(set(report.flown) - set(old.sorties) | set(new.sorties))),
         "collected": tuple(sorted(set(report.collected) - lost - missed | gained)),

@@ -27,7 +27,8 @@ def terrain_view(checked: Checked, memo: Memo) -> dict[str, Any] | None:
         given = mission.site_points(), [vehicle.range_m for vehicle in mission.vehicles]
         return memo.of("terrain", list(mission.terrain_paths), given, lambda: _picture(mission))
     except InputError as error:
-        checked.faults += [Fault(("terrain",), str(error))] if checked.mission else []
+        cause = str(error) if checked.mission else str(error).replace("the base", "the middle of the site")
+        checked.faults.append(Fault(("terrain",), cause))
         return None
 
 

@@ -12,7 +12,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, Array, Item, Table
 
-from uavplan.errors import InputError
+from uavplan.errors import InputError, warn
 from uavplan.inputs.mission.toml_text import spelled
 from uavplan.model.arguments import REPEATED_TABLES
 
@@ -21,20 +21,25 @@ KeyPath = Sequence[str | int]
 
 # Texts are matched only to be skipped, since a # in one starts no comment.
 _COMMENT = re.compile(r'''"""(?:[^\\]|\\.)*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|(#[^\n]*)''', re.DOTALL)
+_WRONG_SHAPE = (ValueError, TypeError, LookupError, AttributeError)  # as when a number stands for a table
 _MOST_ON_A_LINE = 8  # entries of a list or of an inline table
 
 
 def with_value(text: str, path: KeyPath, value: object) -> str:
     """`text` with `value` at `path`. None takes the key or the table away, and the next index adds a table."""
-    with suppress(TOMLKitError, ValueError, TypeError, LookupError, AttributeError):
-        document, expected = tomlkit.parse(text), tomllib.loads(text)
-        _set(document, path, value)
+    expected = tomllib.loads(text)
+    try:
         _set(expected, path, value)
-        changed = tomlkit.dumps(document)
-        if _plain(tomllib.loads(changed)) == _plain(expected):
+        afresh = tomlkit.dumps(expected)
+    except _WRONG_SHAPE:
+        where = ".".join(key for key in path if isinstance(key, str))
+        raise InputError(f"{where} cannot be set, as the file is written. Mend it under “The mission file”.") from None
+    with suppress(TOMLKitError, *_WRONG_SHAPE):
+        _set(document := tomlkit.parse(text), path, value)
+        if _plain(tomllib.loads(changed := tomlkit.dumps(document))) == _plain(expected):
             return _with_comments_of(text, changed)
-    where = ".".join(str(key) for key in path if isinstance(key, str))
-    raise InputError(f"{where} cannot be changed here, as the file writes it. Change it under “The mission file”.")
+    warn("To make that change, the mission file was laid out anew. Its comments are kept, though not in their places.")
+    return _with_comments_of(text, afresh)
 
 
 def _plain(keys: object) -> str:
@@ -48,10 +53,10 @@ def _set(keys: Any, path: KeyPath, value: object) -> None:
     """Works alike on tomlkit's containers and on plain ones, which check the result."""
     key, *rest = path
     if key in REPEATED_TABLES and rest and isinstance(rest[0], int) and not isinstance(keys.get(key), list):
-        if key in keys and rest[0] > 0:
-            keys[key] = _as_several(keys[key])
-        elif rest[0] == 0:
+        if rest[0] == 0:
             rest = rest[1:]
+        else:
+            keys[key] = _as_several(keys.get(key, {}))
     is_there = key < len(keys) if isinstance(key, int) else key in keys
     if rest:
         if not is_there and value is not None:
@@ -95,9 +100,12 @@ def _item(value: Any, is_top: bool) -> Any:
 
 def _change_entries(entries: Array, wanted: list[Any]) -> None:
     """In place, so that the comments stay beside their entries."""
-    for index in reversed(range(len(entries))):
-        if entries[index] not in wanted:
-            del entries[index]
+    kept = 0
+    while kept < len(entries):
+        if wanted[kept : kept + 1] == [entries[kept]]:
+            kept += 1
+        else:
+            del entries[kept]
     for entry in wanted[len(entries) :]:
         entries.append(entry)
 

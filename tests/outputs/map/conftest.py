@@ -1,28 +1,6 @@
-import os
-
 import pytest
 
 from uavplan.outputs.map import write_map
-
-
-def _do_without_browser(reason):
-    if os.environ.get("UAVPLAN_REQUIRE_BROWSER"):
-        pytest.fail(f"UAVPLAN_REQUIRE_BROWSER is set, and {reason}")
-    pytest.skip(reason)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    """Kept for a module only, since Playwright runs an event loop that other tests should not meet."""
-    try:
-        from outputs.map.chromium import NoBrowserError, chromium
-    except ImportError:
-        _do_without_browser("Playwright is not installed")
-    try:
-        with chromium() as running:
-            yield running
-    except NoBrowserError as error:
-        _do_without_browser(str(error))
 
 
 @pytest.fixture

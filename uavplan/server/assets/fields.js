@@ -1,6 +1,7 @@
 // Fields of the forms, with their faults beside them. What is typed is sent after a pause, or on leaving the field.
 
 const TYPING_PAUSE_MS = 500;
+const SPOKEN = { px4: "PX4", ardupilot: "ArduPilot", dji: "DJI", generic: "Generic", mavic3e: "Mavic 3E", m350: "Matrice 350", x500: "X500" };
 let typed = null; // the edit that is still to be sent
 let placedFaults = new Set(); // those that show beside a field
 
@@ -55,7 +56,9 @@ function textField(field, path, body) {
     target.isBeingTyped = true;
     typed = { input: target, path, key, body: () => ({ typing: key, ...body(value) }), timer: setTimeout(sendTyped, TYPING_PAUSE_MS) };
   };
-  const onkeydown = (event) => event.key === "Enter" && sendTyped();
+  const onkeydown = (event) => {
+    if (event.key === "Enter") sendTyped();
+  };
   return labelled(field, (tie) => h("input", { ...tie, value: text, placeholder, oninput, onkeydown, autocomplete: "off", spellcheck: "false" }));
 }
 
@@ -79,7 +82,7 @@ function keyField({ path, kind, choices, default: usual, ...described }) {
     return h("div", { class: "field wide" }, box, faultBox(field.faults));
   }
   if (kind !== "choice") return textField(field, "edit", (text) => ({ edits: [{ path, typed: text }] }));
-  const spoken = (name) => ({ px4: "PX4", ardupilot: "ArduPilot", dji: "DJI" })[name] ?? name.replaceAll("_", " ");
+  const spoken = (name) => SPOKEN[name] ?? name.replaceAll("_", " ");
   const options = [["", `${spoken(usual)} (default)`], ...choices.map((name) => [name, spoken(name)])];
   return choiceField(field, options, (value) => setKey(path, value || null));
 }

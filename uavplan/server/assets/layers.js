@@ -5,7 +5,7 @@ const MERCATOR_LIMIT_DEG = 85;
 const MOST_NAMES = 60; // sensors in view, for their names to show
 
 const map = L.map("map", { zoomControl: false, zoomSnap: 0, maxZoom: 22, minZoom: 2, doubleClickZoom: false, boxZoom: false });
-map.setView([25, 10], 2);
+map.setView([25, 10], 2).attributionControl.setPrefix(false);
 for (const [name, zIndex] of Object.entries({ relief: 150, zones: 405, routes: 410, sensors: 420, labels: 430 })) {
   Object.assign(map.createPane(name).style, { zIndex, pointerEvents: "none" });
 }
@@ -110,7 +110,7 @@ map.on("moveend", renderNames).on("zoomstart", () => map.getPane("labels").repla
 function fitSite() {
   const places = [...sensors.map(({ marker }) => marker.getLatLng()), ...state.sites.filter(({ place }) => place).map(({ place }) => toLatLng(place))];
   map.invalidateSize({ pan: false });
-  if (places.length) map.fitBounds(places, { padding: [70, 90], maxZoom: 18, animate: false });
+  if (places.length) map.fitBounds(places, { paddingTopLeft: [50, 130], paddingBottomRight: [50, 70], maxZoom: 18, animate: false });
 }
 
 const isPolar = () => state.sensors.some(([, , lat]) => Math.abs(lat) > MERCATOR_LIMIT_DEG);

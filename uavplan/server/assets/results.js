@@ -57,7 +57,7 @@ function planChoice() {
 function renderBriefing() {
   const { plan } = state;
   if (!plan) return show("#result");
-  const phrases = (texts) => texts.map((text) => h("span", { class: "chip" }, h("bdi", {}, text)));
+  const changes = (label, texts) => texts.length > 0 && h("p", { class: "changes" }, h("b", {}, label), texts.map((text) => h("span", { class: "chip" }, text)));
   const place = plan.replan_of ? "out/replan" : "out";
   show(
     "#result",
@@ -67,8 +67,8 @@ function renderBriefing() {
       button(`Write all files to ${place}/`, () => send("write")),
       plan.command && h("span", { class: "quiet" }, "The same plan: ", h("code", {}, plan.command)),
     ),
-    plan.changed_results.length > 0 &&
-      h("p", { id: "changes" }, plan.changed_settings.length > 0 && [h("b", {}, "You changed "), phrases(plan.changed_settings)], h("b", {}, `Since plan ${plan.compared_with} `), phrases(plan.changed_results)),
+    changes("You changed", plan.changed_settings),
+    changes(`Since plan ${plan.compared_with}`, plan.changed_results),
     plan.warnings.length > 0 && h("ul", { class: "caution" }, plan.warnings.map((text) => h("li", {}, text))),
   );
   const source = address(`plans/${plan.number}/map.html`, { made: plan.made });

@@ -33,7 +33,7 @@ function revalueBody(ids, text) {
 }
 
 function renderSelection() {
-  const chosen = ui.tab === "setup" ? sensors.filter(({ id }) => ui.selected.has(id)) : [];
+  const chosen = ui.tab === "setup" && ui.tool === "select" ? sensors.filter(({ id }) => ui.selected.has(id)) : [];
   if (!chosen.length) return show("#selection");
   const allAre = (choice) => String(chosen.every((sensor) => sensor.choice === choice));
   const value = chosen.every((sensor) => sensor.value === chosen[0].value) ? String(chosen[0].value) : "";
@@ -47,13 +47,12 @@ function renderSelection() {
     h("b", {}, h("bdi", {}, chosen.length > 1 ? counted(chosen.length, "sensor") : chosen[0].id)),
     h(
       "span",
-      { class: "switch" },
+      { class: "switch", role: "group", "aria-label": "The selected sensors are" },
       [["", "Optional", null], ["skipped", "Skip", "skip"], ["required", "Require", "require"]].map(([choice, label, key]) =>
         button(label, () => listSelected(key), { "aria-pressed": allAre(choice) }),
       ),
     ),
     h("label", {}, "Value ", h("input", { type: "number", min: 0, max: 1e15, step: "any", value, placeholder: "mixed", ...typing })),
-    button("×", () => select([]), { "aria-label": "Select none", class: "plain" }),
   );
 }
 

@@ -80,7 +80,7 @@ async function followRun() {
     }
     await send("state");
     // The briefing does not push in on someone who has gone on editing.
-    const isBusy = state.revision !== revision || sketch.length || document.activeElement.matches("input, textarea");
+    const isBusy = state.revision !== revision || sketch.length || typed;
     if (state.plan?.number !== before && !isBusy) turnTo("briefing");
   } catch (error) {
     tell(error.message);

@@ -24,7 +24,7 @@ function siteSection() {
     "sites",
     rows.length > MOST_SITES_OPEN ? folded("Each site", rows) : rows,
     faults[0]?.startsWith("Click on") ? h("p", { class: "quiet" }, "None yet. With several, the plan chooses among them.") : faultBox(faults),
-    h("p", { class: "buttons" }, isPolar() ? button("Add a site", byTyping) : toolButton("site", "Place on the map"), fileButton("From a file…", "sites")),
+    h("p", { class: "buttons" }, isPolar() ? button("Add a site", byTyping) : toolButton("site", rows.length ? "Place another" : "Place on the map"), fileButton("From a file…", "sites")),
   );
 }
 

@@ -91,14 +91,14 @@ map.getContainer().addEventListener("keydown", (event) => {
 });
 
 function hint() {
-  if (!state.sensors.length) return "";
+  if (!state.sensors.length) return state.layout ? "The sensors could not be read: see the panel." : "Drop your file anywhere on this page.";
   if (isPolar()) return "This map ends at 85°. Type the launch site's position; the briefing's map is right.";
   if (ui.tab === "field") return "Click a sensor to tick it off. Those collected are green.";
   if (ui.tool === "site") return "Click where you will launch.";
   if (ui.tool === "lasso") return "Drag round the sensors. Shift adds them to those selected.";
   if (ui.tool === "zone") return sketch.length < 3 ? "Click each corner of the no-fly zone." : "Click the next corner, or the first to finish.";
   if (ui.zone !== null) return "Drag a corner to move it, or a small dot to add one. A right click removes one.";
-  return ui.selected.size ? "" : "Click a sensor to skip, require or revalue it.";
+  return "Click a sensor to skip, require or revalue it.";
 }
 
 function toolButton(tool, label, props = {}) {
