@@ -24,6 +24,7 @@ MAY_IMPORT = {
     "__main__": {"cli"},
     "server": {"planner", "field", "inputs", "outputs", *SHARED},
     "cli": {"server", "sweep", "planner", "field", *STAGES, *SHARED},
+    "qgis": set(),  # it is zipped, and runs in the Python of QGIS under another name
     "sweep": {"planner", *STAGES, *SHARED},
     "planner": {"field", *STAGES, *SHARED},
     "field": {*STAGES, *SHARED},
@@ -59,11 +60,19 @@ def import_graph(package):
     for module, file in files.items():
         for node in ast.walk(ast.parse(file.read_bytes())):
             if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not getattr(node, "level", 0), f"{module}: imports are absolute"
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                if within(module, ["qgis"]):
+                    assert not prefix.startswith(f"{package.name}."), f"{module}: the plugin's imports are relative"
+                    prefix = f"{package.name}.qgis.{prefix}".replace(".None", "") if is_relative(node) else prefix
+                else:
+                    assert not is_relative(node), f"{module}: imports are absolute"
                 names = [prefix + alias.name for alias in node.names]
                 graph.add_edges_from((module, module_of(name)) for name in names if within(name, [package.name]))
     return graph
+
+
+def is_relative(node):
+    return bool(getattr(node, "level", 0))
 
 
 def within(name, packages):

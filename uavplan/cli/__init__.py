@@ -19,6 +19,7 @@ from uavplan.cli import (
     init,
     plan,
     plugins,
+    qgis,
     replan,
     sensors,
     serve,
@@ -28,7 +29,7 @@ from uavplan.cli import (
     upload,
 )
 from uavplan.cli.terminal import out, prepare_streams, tell, warning_printer
-from uavplan.errors import InfeasibleError, InputError, TransferError, UavplanWarning
+from uavplan.errors import CancelledError, InfeasibleError, InputError, TransferError, UavplanWarning
 
 COMMANDS = (
     plan,
@@ -46,12 +47,14 @@ COMMANDS = (
     allocate,
     track,
     plugins,
+    qgis,
 )
 
 EXIT_OUR_FAULT = 1
 EXIT_BAD_INPUT = 2
 EXIT_NO_PLAN = 3
 EXIT_TRANSFER_FAILED = 4
+EXIT_CANCELLED = 130  # as after Ctrl-C
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -70,12 +73,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
             _fail(EXIT_NO_PLAN, "No plan exists" if error.proven else "No plan was found", str(error))
         except TransferError as error:
             _fail(EXIT_TRANSFER_FAILED, "Error", str(error))
+        except CancelledError as error:
+            _fail(EXIT_CANCELLED, "Error", str(error))
         except Exception:
             _fail(EXIT_OUR_FAULT, "This is a fault in uavplan or a plugin", f"\n{traceback.format_exc()}")
 
 
 def _fail(status: int, label: str, message: str) -> NoReturn:
-    tell(label, message, "bold red")
+    tell(label, message, "bold red", "error")
     sys.exit(status)
 
 

@@ -3,9 +3,11 @@
 import webbrowser
 from pathlib import Path
 
+from rich.text import Text
+
 from uavplan.cli.options import REPLAN_FOLDER, check_folder
 from uavplan.cli.summary import print_summary
-from uavplan.cli.terminal import err, print_dangers, print_json, tell
+from uavplan.cli.terminal import emit, err, events, out, print_dangers, print_json, tell
 from uavplan.errors import warn
 from uavplan.model.flightplan import FlightPlan
 from uavplan.outputs.export import ALL, export, resolve_formats
@@ -33,7 +35,12 @@ class Delivery:
         return files
 
     def present(self, plan: FlightPlan, files: list[Path]) -> None:
-        if self._as_json:
+        if not events.quiet:
+            with out.capture() as summary:
+                print_summary(plan.model_copy(update={"notes": ()}), self._folder, files)
+            text = Text.from_ansi(summary.get()).plain
+            emit("plan", summary=text, notes=plan.notes, files=list(map(str, files)))
+        elif self._as_json:
             print_dangers(dangers(plan.notes), err)
             print_json(plan.to_json(self._folder))
             for note in ordinary(plan.notes):

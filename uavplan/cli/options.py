@@ -41,6 +41,9 @@ Formats = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+Events = Annotated[
+    bool, typer.Option("--events", help='For front ends: report in JSON lines, and end the search at a line "stop".')
+]
 Open = Annotated[bool, typer.Option("--open", help="Show the map in a browser.")]
 
 Solver = Annotated[str, typer.Option("--solver", metavar="NAME", help="lagrangian, graph, search, exact or a plugin.")]

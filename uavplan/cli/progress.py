@@ -1,27 +1,46 @@
 """Show long work on standard error: a live bar in a terminal, and elsewhere a plain line now and then."""
 
 import sys
+import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from math import isfinite
 from threading import Event, Thread
 
-from uavplan.cli.terminal import err, plain
+from uavplan.cli.terminal import emit, err, events, plain
 from uavplan.progress import OnProgress, Progress
 
 _SLOW_S = 2.0  # outside a terminal, the stage is looked at this often, so quick runs print nothing
+_EVENT_GAP_S = 0.2  # the least time between two events of one stage
 
 
 @contextmanager
 def showing_progress(first_stage: str) -> Iterator[OnProgress]:
     """Yield a progress callback. Meanwhile stdout goes to stderr, so that a plugin's prints cannot spoil --json."""
-    with redirect_stdout(sys.stderr), _bar() if err.is_interactive else _lines() as report:
+    display = _events if not events.quiet else _bar if err.is_interactive else _lines
+    with redirect_stdout(sys.stderr), display() as report:
         report(Progress(first_stage))
         yield report
 
 
 def _title(progress: Progress) -> str:
     return plain(progress.stage[:1].upper() + progress.stage[1:])
+
+
+@contextmanager
+def _events() -> Iterator[OnProgress]:
+    stage, due = "", 0.0
+
+    def report(progress: Progress) -> None:
+        nonlocal stage, due
+        if progress.stage != stage or time.monotonic() >= due:
+            stage, due = progress.stage, time.monotonic() + _EVENT_GAP_S
+            values = {"share": progress.share, "reward": progress.reward, "upper_bound": progress.upper_bound}
+            known = {name: float(value) for name, value in values.items() if value is not None and isfinite(value)}
+            emit("progress", stage=_title(progress), **dict.fromkeys(values) | known)
+
+    yield report
 
 
 @contextmanager
