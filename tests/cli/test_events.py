@@ -8,6 +8,8 @@ import pytest
 
 from uavplan.cli import plan as plan_command
 
+FIGURES = ("share", "reward", "upper_bound")
+
 
 def events_in(text):
     assert text.isascii()
@@ -20,7 +22,7 @@ def test_progress_warnings_and_the_plan_are_lines_of_json_and_the_next_command_h
     result = cli("plan", "farm.toml", "--events", "--iterations", 2)
     first, *others, last = events_in(result.out)
     assert (result.status, result.err) == (0, "")
-    assert first == dict(event="progress", stage="Reading the mission", share=None, reward=None, upper_bound=None)
+    assert first == {"event": "progress", "stage": "Reading the mission"} | dict.fromkeys(FIGURES)
     assert ["kein Empfang ü" in one["text"] for one in others if one["event"] == "warning"] == [True]
     assert last["event"] == "plan" and last["summary"].startswith("Farm: 5 of 5 sensors")
     assert last["notes"] == json.loads(Path("out/plan.json").read_text())["notes"] != []

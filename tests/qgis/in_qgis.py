@@ -1,7 +1,4 @@
-"""Run in the Python of QGIS, in the folder of test_plugin.py's inputs: what only a live project can hold.
-
-It writes what came of each run to runs.json.
-"""
+"""Run the plugin with PyQGIS, among test_plugin.py's inputs, and write what came of each run to runs.json."""
 
 import json
 import os
@@ -15,8 +12,9 @@ from qgis.PyQt.QtCore import QTime
 application = core.QgsApplication([], False, "profiles/default")
 application.initQgis()
 sys.path += [f"{application.pkgDataPath()}/python/plugins", str(Path("profiles/default/python/plugins").absolute())]
-utils.loadPlugin("uavplan_qgis")
-(plugin := sys.modules["uavplan_qgis"].classFactory(None)).initProcessing()
+utils.plugin_paths = sys.path[-1:]
+utils.updateAvailablePlugins()
+assert utils.loadPlugin("uavplan_qgis") and utils.startProcessingPlugin("uavplan_qgis")
 project, runs = core.QgsProject.instance(), {}
 
 
@@ -40,7 +38,7 @@ def layer(name, kind, *rows):
     return made
 
 
-def run(name, feedback=None, **given):
+def run(name, feedback=None, project=project, **given):
     feedback, context = feedback or Feedback(), core.QgsProcessingContext()
     context.setProject(project)
     usual = {"SENSORS": "Meßfeld 1/probes.gpkg", "LAUNCH_POINT": "500000,5200000 [EPSG:32632]", "ITERATIONS": 2}
@@ -52,6 +50,8 @@ def run(name, feedback=None, **given):
     }
     runs[name] = {"ok": ok, "log": feedback.textLog(), "results": results, "loaded": loaded}
 
+
+run("files", project=None, LAUNCH_POINT=None, **json.loads(sys.argv[1]))
 
 GRID = "crs=EPSG:32632"
 probes = layer(
@@ -95,7 +95,7 @@ run("lost dem", DEM="gone.tif")
 run("no number", DEADLINE="20 min")
 run("set twice", SETTINGS="flight.height_m = 60")
 odd = layer("Odd", "Point?field=worth:string", (POINT, "much"))
-odd.setCrs(core.QgsCoordinateReferenceSystem("PROJ:+proj=utm +zone=32 +ellps=intl"))
+odd.setCrs(core.QgsCoordinateReferenceSystem("PROJ:+proj=tmerc +lon_0=9 +x_0=500001 +ellps=intl"))
 run("bad cell", SENSORS=odd, VALUE_FIELD="worth", HEIGHT=0)
 
 settings = sys.modules["processing.core.ProcessingConfig"].ProcessingConfig

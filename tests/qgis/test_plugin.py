@@ -27,6 +27,16 @@ QGIS_PROCESS = shutil.which("qgis_process")
 UTM, EAST, NORTH = 32632, 500_000, 5_200_000
 PROBES = {"007": (400, 0), "1e3": (400, 200), '<b>"Süd" [% 1 %]': (0, -300), "at the mast": (200, 10)}
 MAST, MAST_M = Point(EAST + 200, NORTH), 60
+FILES = {
+    **{"SENSORS": "Meßfeld 1/probes.gpkg", "ID_FIELD": "tag", "VALUE_FIELD": "worth", "SERVICE_FIELD": "wait_min"},
+    **{"LAUNCH_SITES": "Meßfeld 1/gates.shp", "ZONES": "Meßfeld 1/masts.gpkg", "FOLDER": "Flüge 1"},
+    **{"AUTOPILOT": "2", "HEIGHT": "55", "DEADLINE": "20", "WIND": "3", "WIND_FROM": "270", "ITERATIONS": "2"},
+    "SETTINGS": "vehicle.reserve = 0.3\nflight.zone_margin_m=25",
+}
+
+
+def unavailable(why):
+    (pytest.fail if os.environ.get("UAVPLAN_REQUIRE_QGIS") == "1" else pytest.skip)(why)
 
 
 def placed(offsets, **columns):
@@ -43,7 +53,7 @@ def read(path, layer=None):
 def home(tmp_path_factory):
     """A folder with the inputs, and with a QGIS profile that has the plugin."""
     if not QGIS_PROCESS:
-        (pytest.fail if os.environ.get("UAVPLAN_REQUIRE_QGIS") == "1" else pytest.skip)("there is no qgis_process")
+        unavailable("there is no qgis_process")
     home = tmp_path_factory.mktemp("qgis")
     write_zip(home)
     ZipFile(home / "uavplan-qgis.zip").extractall(home / "profiles/default/python/plugins")
@@ -79,31 +89,24 @@ def in_qgis(home, *command):
         "LC_ALL": "C.UTF-8",
     }
     done = subprocess.run(command, cwd=home, env=kept | own, capture_output=True, text=True, timeout=600)
+    if "Command --noversioncheck not known" in done.stderr:
+        unavailable("qgis_process does not start: Debian's launcher passes it the options in /etc/default/qgis")
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
 @pytest.fixture(scope="module")
-def folder(home):
-    """The result of one run with `qgis_process`."""
-    in_qgis(home, QGIS_PROCESS, "plugins", "enable", "uavplan_qgis")
-    given = {
-        **{"SENSORS": "Meßfeld 1/probes.gpkg", "ID_FIELD": "tag", "VALUE_FIELD": "worth", "SERVICE_FIELD": "wait_min"},
-        **{"LAUNCH_SITES": "Meßfeld 1/gates.shp", "ZONES": "Meßfeld 1/masts.gpkg", "FOLDER": "Flüge 1"},
-        **{"AUTOPILOT": 2, "HEIGHT": 55, "DEADLINE": 20, "WIND": 3, "WIND_FROM": 270, "ITERATIONS": 2},
-        "SETTINGS": "vehicle.reserve = 0.3\nflight.zone_margin_m=25",
-    }
-    printed = in_qgis(home, QGIS_PROCESS, "run", "uavplan:plan", *(f"--{key}={value}" for key, value in given.items()))
-    assert f"ROUTES_LAYER:\t{home}/Flüge 1/run-001/route.gpkg|layername=routes" in printed
-    assert "Level ground is assumed" in printed
-    return home / "Flüge 1/run-001"
+def runs(home):
+    """What came of each run of in_qgis.py."""
+    in_qgis(home, Path(QGIS_PROCESS).with_name("python3"), Path(__file__).with_name("in_qgis.py"), json.dumps(FILES))
+    return json.loads((home / "runs.json").read_text())
 
 
 @pytest.fixture(scope="module")
-def runs(home):
-    """What came of each run of in_qgis.py."""
-    in_qgis(home, Path(QGIS_PROCESS).with_name("python3"), Path(__file__).with_name("in_qgis.py"))
-    return json.loads((home / "runs.json").read_text())
+def folder(runs):
+    """The result of the run with `FILES`."""
+    assert runs["files"]["ok"], runs["files"]["log"]
+    return Path(runs["files"]["results"]["FOLDER"])
 
 
 def test_the_zip_is_a_plugin_for_old_pythons_that_knows_this_one(cli, tmp_path):
@@ -129,9 +132,19 @@ def test_the_layers_show_the_sensors_where_they_are_and_a_route_round_the_zone(f
     assert sensors.distance(placed(PROBES.values())).max() < 0.02
     assert "Mast" in sensors.skipped[3]
     assert list(visits.order) == [1, 2, 3]
-    assert dict(zip(visits.sensor, visits.download_s, strict=True)) == dict(zip(PROBES, [30, 10, 60], strict=False))
+    assert list(visits.set_index("sensor").hold_s[list(PROBES)[:3]]) == [30, 10, 60]
     assert list(base["name"]) == ["Gate"] and base.distance(Point(EAST, NORTH))[0] < 0.02
     assert routes.distance(MAST)[0] > MAST_M + 24.9
+
+
+def test_qgis_process_gives_the_same_layers_and_waypoints_in_the_next_folder(home, folder):
+    in_qgis(home, QGIS_PROCESS, "plugins", "enable", "uavplan_qgis")
+    printed = in_qgis(home, QGIS_PROCESS, "run", "uavplan:plan", *(f"--{key}={text}" for key, text in FILES.items()))
+    second = folder.with_name("run-002")
+    assert f"{second}/route.gpkg|layername=routes" in printed and "Level ground is assumed" in printed
+    for name in ("zones", "routes", "visits", "sensors", "base"):
+        assert read(second / "route.gpkg", name).equals(read(folder / "route.gpkg", name))
+    assert (second / "sortie-1.waypoints").read_text() == (folder / "sortie-1.waypoints").read_text()
 
 
 def test_the_waypoint_file_flies_that_route(folder):
@@ -154,7 +167,8 @@ def test_the_styles_are_saved_with_the_layers(folder):
 
 
 def test_the_folder_can_be_moved_and_its_mission_file_gives_the_same_plan(folder, tmp_path):
-    mission = uavplan.load_mission(shutil.copytree(folder, tmp_path / "moved") / "mission.toml")
+    with pytest.warns(uavplan.UavplanWarning, match="is blank"):
+        mission = uavplan.load_mission(shutil.copytree(folder, tmp_path / "moved") / "mission.toml")
     vehicle, flight = mission.vehicle, mission.flight
     assert (mission.deadline, vehicle.autopilot, vehicle.reserve) == (1200, "ardupilot", 0.3)
     assert (flight.wind_mps, flight.wind_from_deg) == (3, 270)
@@ -167,8 +181,9 @@ def test_a_selection_is_read_by_its_shapes_and_the_result_is_loaded_with_its_sty
     sensors = read(home / "live/run-008/route.gpkg", "sensors")
     assert list(sensors["name"]) == ["pair", "pair-2", "on the cliff"]
     assert sensors.distance(placed([(400, 0), (400, 50), (-200, 0)])).max() < 0.02
-    assert list(read(home / "live/run-008/route.gpkg", "visits").download_s) == [90, 90]
+    assert list(read(home / "live/run-008/route.gpkg", "visits").hold_s) == [90, 90]
     assert "for want of a position: feature 2 [$id 3]" in live["log"]
+    assert "shift to WGS 84" not in live["log"] and "Note: A generic quadcopter" in live["log"]
     assert live["loaded"]["Sensors (run-008)"] == ["Collected", "Left out"]
 
 

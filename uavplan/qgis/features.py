@@ -54,7 +54,8 @@ class Features:
 
     def write(self, folder: Path, feedback: QgsFeedback) -> None:
         lines = []
-        for feature in self._source.getFeatures(QgsFeatureRequest()):
+        # A selection comes in any order, and sensors with no id are numbered in that of the file.
+        for feature in sorted(self._source.getFeatures(QgsFeatureRequest()), key=lambda one: abs(one.id())):
             if feedback.isCanceled():
                 return
             geometry = "null"  # uavplan tells of these

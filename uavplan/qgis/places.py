@@ -59,11 +59,11 @@ class Projection:
 
     def doubts(self, site: QgsPointXY) -> list[str]:
         """A warning, if the shift between the datums is unknown or rough at `site`."""
-        usable = [one for one in self._operations if one.isAvailable and one.accuracy >= 0]
-        usable = [one for one in usable if one.proj == self._chosen] or [
-            one for one in usable if one.bounds.isEmpty() or one.bounds.contains(site)
-        ]
-        error_m = min((one.accuracy for one in usable), default=None)
+        # A "ballpark" operation ignores the datums. Of the others, a mere projection has an accuracy of -1.
+        known = [one for one in self._operations if one.isAvailable and "ballpark" not in one.name.lower()]
+        here = [one for one in known if one.accuracy <= 0 or one.bounds.isEmpty() or one.bounds.contains(site)]
+        chosen = [one for one in known if one.proj == self._chosen]
+        error_m = min((one.accuracy for one in chosen or here), default=None)
         if error_m is not None and error_m <= _DATUM_ERROR_M:
             return []
         how_far = "by an unknown distance, perhaps hundreds of metres" if error_m is None else f"by {error_m:g} m"
