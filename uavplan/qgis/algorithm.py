@@ -35,7 +35,7 @@ Each run makes a folder run-001, run-002, ... with the waypoint files, map.html,
 A field that is not chosen is recognised by its name, such as id, value or service. Times are seconds and ranges \
 metres, unless the field's name or its cells give a unit. A battery or speed that is not set is the aircraft's.
 Zones block at every height, unless they have fields such as floor_m and ceiling_m. Points and lines need a \
-radius_m. For an OpenAir, ED-269 or ED-318 file, write zones=PATH in Further settings.
+radius_m. For an OpenAir, ED-269 or ED-318 file, write zones=FULL_PATH in Further settings.
 Further settings takes the keys of a mission file, such as vehicle.reserve=0.3.
 Cancel loads no layers, but leaves the best plan so far in the run's folder."""
 
@@ -106,8 +106,8 @@ class PlanMission(QgsProcessingAlgorithm):
             self._keys["zones"] = form.as_toml([*(layer.file for layer in self._zones), *zone_files])
         dem = opened("DEM", self.parameterAsRasterLayer)
         self._terrain = None if dem is None else Terrain(dem, context)
-        if self._terrain:
-            self._keys["terrain"] = self._terrain.file
+        if self._terrain and self._keys.setdefault("terrain", self._terrain.file) != self._terrain.file:
+            raise QgsProcessingException("Give either a DEM or terrain in Further settings, and not both.")
 
     def processAlgorithm(
         self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
@@ -153,13 +153,8 @@ class PlanMission(QgsProcessingAlgorithm):
         def run(*arguments: str) -> None:
             child.run(self._python, list(arguments), folder, feedback, log.show)
 
-        run(
-            "init",
-            self._points[0].file,
-            "--out",
-            _MISSION,
-            *(f"--set={key}={text}" for key, text in self._keys.items()),
-        )
+        settings = [f"--set={key}={text}" for key, text in self._keys.items()]
+        run("init", self._points[0].file, "--out", _MISSION, *settings)
         feedback.pushCommandInfo(f"In {folder}: uavplan plan {_MISSION} --out . {' '.join(self._options)}")
         run("plan", _MISSION, "--out", str(folder), "--events", *self._options)
         if log.plan:

@@ -45,7 +45,7 @@ class Features:
         if layer.providerType() == "ogr" and "|" not in layer.source() and len(layer.dataProvider().subLayers()) > 1:
             raise QgsProcessingException(
                 f"{self.what} is a file of several layers, and QGIS opens only one. Add all of them to the project "
-                "and choose them, or name the file in Further settings, as zones=PATH."
+                "and choose them, or name the file in Further settings, as zones=FULL_PATH."
             )
         if layer.subsetString():
             self.doubts.append(f"{self.what} has a filter. The zones that it hides are NOT avoided.")

@@ -108,9 +108,9 @@ def read(value_of: Callable[[str], str]) -> tuple[dict[str, str], list[str], lis
     """
     keys = {f"sensors.columns.{role}": value_of(f"{role.upper()}_FIELD") for role in _FIELDS}
     keys = {key: as_toml(field) for key, field in keys.items() if field}
-    keys.update(
-        {key: options[int(value_of(name))] for name, (_, key, options) in _CHOICES.items() if int(value_of(name))}
-    )
+    for name, (_, key, choices) in _CHOICES.items():
+        if int(value_of(name)):
+            keys[key] = choices[int(value_of(name))]
     for name, number in _NUMBERS.items():
         text = value_of(name)
         try:  # QGIS would take what is no number for 0
@@ -118,7 +118,7 @@ def read(value_of: Callable[[str], str]) -> tuple[dict[str, str], list[str], lis
         except ValueError:
             raise QgsProcessingException(f'{number.label}: "{text}" is no number. Write it as in 12.5.') from None
     options = [f"{key}={keys.pop(key)}" for key in list(keys) if key.startswith("--")]
-    taken, zone_files = [*keys, *_FROM_LAYERS, *["terrain"] * bool(value_of("DEM"))], []
+    taken, zone_files = [*keys, *_FROM_LAYERS], []
     for line in filter(str.strip, value_of("SETTINGS").splitlines()):
         key, equals, value = (part.strip() for part in line.partition("="))
         if not (key and equals):

@@ -36,9 +36,8 @@ class Terrain:
         self.projection = Projection(layer.crs(), context.transformContext(), self.what)
         self._source, provider = layer.source(), layer.dataProvider()
         # The file's own system may also give the unit and datum of its heights, which QGIS drops.
-        self._crs = None if layer.crs() == provider.crs() else layer.crs().authid() or layer.crs().toWkt()
-        if self._crs and self._crs.startswith("USER:"):
-            self._crs = layer.crs().toWkt()
+        crs = layer.crs()
+        self._crs = None if crs == provider.crs() else crs.authid() if "EPSG:" in crs.authid() else crs.toWkt()
         self._no_data = [(one.min(), one.max()) for one in provider.userNoDataValues(1)]
         elevation = layer.elevationProperties()  # rasters have them from QGIS 3.26
         if elevation and (elevation.zScale(), elevation.zOffset()) != (1, 0):
