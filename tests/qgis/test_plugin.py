@@ -90,7 +90,7 @@ def in_qgis(home, *command):
     }
     done = subprocess.run(command, cwd=home, env=kept | own, capture_output=True, text=True, timeout=600)
     if "Command --noversioncheck not known" in done.stderr:
-        unavailable("qgis_process does not start: Debian's launcher passes it the options in /etc/default/qgis")
+        pytest.skip("qgis_process does not start: Debian's launcher passes it an option from /etc/default/qgis")
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 

@@ -247,6 +247,7 @@ def test_names_stay_text(visit, serve):
     client.post("draw", zones=[{"name": markup, "corners": [[8.01, 47], [8.02, 47], [8.02, 47.01]]}])
     client.plan()
     page.reload()
+    page.wait_for_selector("body[data-ready]")
     page.mouse.click(*spot(page, "__proto__"))
     page.locator("#selection input").fill("4")
     page.keyboard.press("Enter")

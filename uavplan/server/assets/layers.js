@@ -103,7 +103,7 @@ function renderNames() {
     const { x, y } = map.latLngToLayerPoint(marker.getLatLng());
     return h("span", { class: "label sensor-name", style: `left: ${x}px; top: ${y - 15}px` }, id.length > 24 ? `${id.slice(0, 23)}…` : id);
   });
-  map.getPane("labels").replaceChildren(...names);
+  show(".leaflet-labels-pane", names);
 }
 map.on("moveend", renderNames).on("zoomstart", () => map.getPane("labels").replaceChildren());
 
