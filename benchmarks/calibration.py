@@ -3,7 +3,7 @@
     python benchmarks/calibration.py FOLDER [--mass-kg 3.68]
 
 FOLDER holds a plain table for each flight, and flights.csv with the columns file, role, speed_mps, height_m, payload_g,
-airborne_s and airborne_wh. Only those of the role `fit` are calibrated on. docs/calibrate.md credits the data.
+airborne_s and airborne_wh. Only those of the role `fit` are calibrated on. The manual credits the data.
 """
 
 import argparse

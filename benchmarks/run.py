@@ -1,7 +1,7 @@
 """Benchmark the solver: public instances beside PyVRP and OR-Tools, decay and revisits, and whole missions.
 
 pip install pyvrp ortools
-python benchmarks/run.py FOLDER [--seconds 0.1 0.5 2] [--plot docs/gap-against-time.png]
+python benchmarks/run.py FOLDER [--seconds 0.1 0.5 2] [--plot docs/pictures/gap-against-time.png]
 """
 
 import argparse

@@ -164,7 +164,7 @@ def test_the_pipeline_imports_no_extra():
     ],
 )
 def test_every_public_name_exists_and_is_in_the_manual(module, page):
-    manual = (Path(__file__).parent.parent / "docs" / page).read_text(encoding="utf-8")
+    manual = (Path(__file__).parent.parent / "docs/reference" / page).read_text(encoding="utf-8")
     offered = import_module(module)
     for name in offered.__all__:
         assert getattr(offered, name).__doc__

@@ -1,4 +1,7 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, and its links lead somewhere.
+
+`released_manuals/COMMIT` has the examples of that release, where they differ from earlier ones. Never edit them.
+"""
 
 import re
 import shlex
@@ -10,9 +13,12 @@ from pathlib import Path
 import pytest
 
 import uavplan
+from uavplan.model.mission import TABLES
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+RELEASED = sorted((ROOT / "tests/released_manuals").rglob("*.md"))
+MOST_WORDS = 15_000  # in the guides and the reference
 BLOCK = re.compile(r'^ *```(\w*)(?: title="(.+)")?\n((?s:.*?))^ *```$', re.MULTILINE)
 
 
@@ -53,7 +59,8 @@ def follow(cli, tmp_path, monkeypatch, wetland_plan, in_this_process):
                 printed += [out for line in text.replace("\\\n", "").splitlines() for out in run_line(line.strip())]
         return printed
 
-    return run
+    yield run
+    sys.modules.pop("fieldkit", None)
 
 
 def has_examples(page):
@@ -61,17 +68,23 @@ def has_examples(page):
     return any(language == "python" or re.search("^ *uavplan ", text, re.MULTILINE) for language, _, text in blocks)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if has_examples(page) and page.name != "plugins.md"], ids=lambda page: page.name
-)
+def short_name(page):
+    return f"{page.parent.name}/{page.name}" if page.parent != ROOT else page.name
+
+
+WITH_EXAMPLES = list(filter(has_examples, PAGES + RELEASED))
+
+
+@pytest.mark.parametrize("page", [page for page in WITH_EXAMPLES if page.name != "plugins.md"], ids=short_name)
 def test_examples_run(page, follow):
     follow(page)
 
 
-def test_the_example_plugin_installs_and_all_five_kinds_work_beside_a_broken_one(follow, install_plugins):
+@pytest.mark.parametrize("page", [page for page in WITH_EXAMPLES if page.name == "plugins.md"], ids=short_name)
+def test_the_example_plugin_installs_and_all_five_kinds_work_beside_a_broken_one(page, follow, install_plugins):
     groups = ("readers", "rewards", "vehicles", "solvers", "exporters")
     install_plugins("wreck", "raise ImportError('no luck')", {group: {"wreck": "thing"} for group in groups})
-    listing, _ = follow(ROOT / "docs/plugins.md")
+    listing, _ = follow(page)
     assert len(re.findall(r"uavplan-fieldkit 1\.0 +ok", listing)) == 5
     assert len(re.findall(r"wreck 1\.0 +broken", listing)) == 5
     plan = uavplan.load_plan("out/plan.json")
@@ -89,7 +102,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "maps/README.md"], ids=short_name)
 def test_links_lead_somewhere(page):
     for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)" ]+)', prose(page)):
         name, _, anchor = link.partition("#")
@@ -99,4 +112,15 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in prose(PAGES[0])] == []
+    assert [page for page in PAGES[1:] if f"(docs/{short_name(page)})" not in prose(PAGES[0])] == []
+
+
+def test_the_guides_have_pictures_and_with_the_reference_are_short():
+    texts = {page: page.read_text(encoding="utf-8") for page in PAGES if page.parent.name in ("guides", "reference")}
+    assert all("![" in text for page, text in texts.items() if page.parent.name == "guides")
+    assert sum(len(text.split()) for text in texts.values()) <= MOST_WORDS
+
+
+def test_the_reference_has_every_mission_key():
+    named = set(re.findall(r"`\[*(\w+)", (ROOT / "docs/reference/keys.md").read_text(encoding="utf-8")))
+    assert {key for table in (uavplan.Mission, *TABLES.values()) for key in table._keys()} <= named
