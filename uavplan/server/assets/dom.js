@@ -5,9 +5,15 @@ const LIVE = ["value", "checked", "indeterminate", "onclick", "oninput", "onchan
 
 /** An element. Children that are false or null are left out, and texts stay texts. */
 function h(tag, props, ...children) {
-  const given = Object.entries(props).filter(([name, value]) => !LIVE.includes(name) && value != null && value !== false);
+  const given = Object.entries(props).filter(
+    ([name, value]) => !LIVE.includes(name) && value != null && value !== false,
+  );
   const shown = children.flat(Infinity).filter((child) => child != null && child !== false && child !== "");
-  const node = element(tag, Object.fromEntries(given.map(([name, value]) => [name, value === true ? "" : value])), ...shown);
+  const node = element(
+    tag,
+    Object.fromEntries(given.map(([name, value]) => [name, value === true ? "" : value])),
+    ...shown,
+  );
   node.live = Object.fromEntries(LIVE.filter((name) => name in props).map((name) => [name, props[name]]));
   return Object.assign(node, node.live);
 }
@@ -43,8 +49,10 @@ function patchChildren(node, wanted) {
 
 function patch(node, wanted) {
   if (node.nodeType === Node.TEXT_NODE) return node.data === wanted.data || (node.data = wanted.data);
-  for (const { name } of [...node.attributes]) if (!wanted.hasAttribute(name) && name !== "open") node.removeAttribute(name);
-  for (const { name, value } of wanted.attributes) if (node.getAttribute(name) !== value) node.setAttribute(name, value);
+  for (const { name } of [...node.attributes])
+    if (!wanted.hasAttribute(name) && name !== "open") node.removeAttribute(name);
+  for (const { name, value } of wanted.attributes)
+    if (node.getAttribute(name) !== value) node.setAttribute(name, value);
   patchChildren(node, wanted);
   const { value, ...others } = wanted.live;
   Object.assign(node, others);

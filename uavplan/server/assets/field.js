@@ -5,14 +5,22 @@ const unfolded = new Set(); // the sorties whose sensors are listed, in a plan w
 
 const reportBody = (change) => ({ report: { ...state.plan.report, ...change(state.plan.report) } });
 const report = (change) => send("report", () => reportBody(change));
-const toggled = (list, entries, isOn) => (isOn ? [...new Set([...list, ...entries])] : list.filter((entry) => !entries.includes(entry)));
+const toggled = (list, entries, isOn) =>
+  isOn ? [...new Set([...list, ...entries])] : list.filter((entry) => !entries.includes(entry));
 
 /** A sortie that is ticked has collected all its sensors, until some are unticked. */
 function setFlown(number, isOn) {
   report((old) => {
     const flown = toggled(old.flown, [number], isOn);
     const others = new Set(flown.flatMap((other) => (other === number ? [] : state.plan.sorties[other - 1].sensors)));
-    return { flown, collected: toggled(old.collected, state.plan.sorties[number - 1].sensors.filter((id) => !others.has(id)), isOn) };
+    return {
+      flown,
+      collected: toggled(
+        old.collected,
+        state.plan.sorties[number - 1].sensors.filter((id) => !others.has(id)),
+        isOn,
+      ),
+    };
   });
 }
 
@@ -28,7 +36,11 @@ function toggleCollected(id, number) {
 }
 
 function sortieTicks(sortie, index) {
-  const { report: { flown, collected }, logged, sorties } = state.plan;
+  const {
+    report: { flown, collected },
+    logged,
+    sorties,
+  } = state.plan;
   const [number, ticked] = [index + 1, new Set(collected)];
   const isLogged = logged.sorties.includes(number);
   const isShort = sorties.reduce((count, { sensors }) => count + sensors.length, 0) <= MOST_TICKS_OPEN;
@@ -43,11 +55,22 @@ function sortieTicks(sortie, index) {
   };
   const count = `${sortie.sensors.filter((id) => ticked.has(id)).length} of ${sortie.sensors.length}`;
   const vehicle = sorties.some((other) => other.vehicle > 1) ? `, vehicle ${sortie.vehicle}` : "";
-  const title = h("span", {}, h("b", {}, `Sortie ${number} is flown`), h("small", {}, `${sortie.times}${vehicle}${isLogged ? ", by the log" : ""}`));
-  return h("div", { class: "sortie", style: `--colour: ${sortie.colour}` },
-    h("p", { class: "row" },
+  const title = h(
+    "span",
+    {},
+    h("b", {}, `Sortie ${number} is flown`),
+    h("small", {}, `${sortie.times}${vehicle}${isLogged ? ", by the log" : ""}`),
+  );
+  return h(
+    "div",
+    { class: "sortie", style: `--colour: ${sortie.colour}` },
+    h(
+      "p",
+      { class: "row" },
       tickBox(title, flown.includes(number), (isOn) => setFlown(number, isOn), { disabled: isLogged }),
-      isShort ? h("small", {}, count) : button(count, unfold, { "aria-expanded": String(isOpen), title: "List its sensors" }),
+      isShort
+        ? h("small", {}, count)
+        : button(count, unfold, { "aria-expanded": String(isOpen), title: "List its sensors" }),
     ),
     isOpen && h("div", { class: "ticks" }, sortie.sensors.map(tick)),
   );
@@ -57,21 +80,56 @@ function fieldPanel() {
   const { plan } = state;
   const { logged } = plan;
   const text = (key, label, unit, placeholder) =>
-    textField({ key: `report.${key}`, label, unit, placeholder, text: plan.report[key] }, "report", (typed) => reportBody(() => ({ [key]: typed })));
-  const tick = (key, label) => h("div", { class: "field wide" }, tickBox(label, plan.report[key], (isOn) => report(() => ({ [key]: isOn }))));
-  const flownMap = h("a", { href: address(`plans/${plan.number}/debrief.html`), target: "_blank" }, "See what was flown");
+    textField({ key: `report.${key}`, label, unit, placeholder, text: plan.report[key] }, "report", (typed) =>
+      reportBody(() => ({ [key]: typed })),
+    );
+  const tick = (key, label) =>
+    h(
+      "div",
+      { class: "field wide" },
+      tickBox(label, plan.report[key], (isOn) => report(() => ({ [key]: isOn }))),
+    );
+  const flownMap = h(
+    "a",
+    { href: address(`plans/${plan.number}/debrief.html`), target: "_blank" },
+    "See what was flown",
+  );
   return [
-    section("The plan being flown", null, planChoice(), plan.stale && h("p", { class: "caution" }, "The set-up has changed since. The replan takes those changes in.")),
+    section(
+      "The plan being flown",
+      null,
+      planChoice(),
+      plan.stale && h("p", { class: "caution" }, "The set-up has changed since. The replan takes those changes in."),
+    ),
     section(
       "Flight logs",
       "log",
       logged.files.length > 0 && [
-        h("p", { class: "row" }, h("bdi", {}, logged.files.join(", ")), removeButton("the logs", () => send("forget-logs"))),
-        h("ul", { class: "caution" }, logged.notes.map((note) => h("li", {}, note))),
+        h(
+          "p",
+          { class: "row" },
+          h("bdi", {}, logged.files.join(", ")),
+          removeButton("the logs", () => send("forget-logs")),
+        ),
+        h(
+          "ul",
+          { class: "caution" },
+          logged.notes.map((note) => h("li", {}, note)),
+        ),
       ],
-      h("p", { class: "row" }, logged.files.length ? flownMap : h("span", { class: "quiet" }, "Drop in logs, or tick off below."), fileButton("Add a log…", "log")),
+      h(
+        "p",
+        { class: "row" },
+        logged.files.length ? flownMap : h("span", { class: "quiet" }, "Drop in logs, or tick off below."),
+        fileButton("Add a log…", "log"),
+      ),
     ),
-    section("Collected", null, h("p", { class: "quiet" }, "Tick a sortie that is in the air, too."), plan.sorties.map(sortieTicks)),
+    section(
+      "Collected",
+      null,
+      h("p", { class: "quiet" }, "Tick a sortie that is in the air, too."),
+      plan.sorties.map(sortieTicks),
+    ),
     section(
       "Now",
       null,

@@ -1,7 +1,15 @@
 // Fields of the forms, with their faults beside them. What is typed is sent after a pause, or on leaving the field.
 
 const TYPING_PAUSE_MS = 500;
-const SPOKEN = { px4: "PX4", ardupilot: "ArduPilot", dji: "DJI", generic: "Generic", mavic3e: "Mavic 3E", m350: "Matrice 350", x500: "X500" };
+const SPOKEN = {
+  px4: "PX4",
+  ardupilot: "ArduPilot",
+  dji: "DJI",
+  generic: "Generic",
+  mavic3e: "Mavic 3E",
+  m350: "Matrice 350",
+  x500: "X500",
+};
 let typed = null; // the edit that is still to be sent
 let placedFaults = new Set(); // those that show beside a field
 
@@ -34,17 +42,36 @@ function faultsAt(path, within = false) {
 }
 
 function faultBox(texts, id) {
-  const sentence = (text) => (/^(is|must|needs|there|each|with|the) /.test(text) ? text[0].toUpperCase() + text.slice(1) : text);
-  return texts.length > 0 && h("div", { class: "fault", id }, texts.map((text) => h("p", {}, sentence(text))));
+  const sentence = (text) =>
+    /^(is|must|needs|there|each|with|the) /.test(text) ? text[0].toUpperCase() + text.slice(1) : text;
+  return (
+    texts.length > 0 &&
+    h(
+      "div",
+      { class: "fault", id },
+      texts.map((text) => h("p", {}, sentence(text))),
+    )
+  );
 }
 
 /** A control under its label, and over its faults. `control` takes the attributes that tie it to them. */
 function labelled({ key, label, unit, faults = [], wide }, control) {
   const texts = [...faults, ...(key in ui.refused ? [ui.refused[key]] : [])];
   const id = `field-${key}`;
-  const tie = { id, "data-field": key, "aria-invalid": texts.length > 0 && "true", "aria-describedby": texts.length > 0 && `${id}-fault` };
+  const tie = {
+    id,
+    "data-field": key,
+    "aria-invalid": texts.length > 0 && "true",
+    "aria-describedby": texts.length > 0 && `${id}-fault`,
+  };
   const caption = h("label", { for: id }, label, unit && h("small", {}, ` ${unit}`));
-  return h("div", { class: wide ? "field wide" : "field", "data-key": key }, caption, control(tie), faultBox(texts, `${id}-fault`));
+  return h(
+    "div",
+    { class: wide ? "field wide" : "field", "data-key": key },
+    caption,
+    control(tie),
+    faultBox(texts, `${id}-fault`),
+  );
 }
 
 /** `body` takes the text, and gives the request for the route `path`. */
@@ -54,19 +81,33 @@ function textField(field, path, body) {
     clearTimeout(typed?.timer);
     const { value } = target;
     target.isBeingTyped = true;
-    typed = { input: target, path, key, body: () => ({ typing: key, ...body(value) }), timer: setTimeout(sendTyped, TYPING_PAUSE_MS) };
+    typed = {
+      input: target,
+      path,
+      key,
+      body: () => ({ typing: key, ...body(value) }),
+      timer: setTimeout(sendTyped, TYPING_PAUSE_MS),
+    };
   };
   const onkeydown = (event) => {
     if (event.key === "Enter") sendTyped();
   };
-  return labelled(field, (tie) => h("input", { ...tie, value: text, placeholder, oninput, onkeydown, autocomplete: "off", spellcheck: "false" }));
+  return labelled(field, (tie) =>
+    h("input", { ...tie, value: text, placeholder, oninput, onkeydown, autocomplete: "off", spellcheck: "false" }),
+  );
 }
 
 /** `options` are pairs of a value and its label. */
 function choiceField(field, options, choose) {
   const every = options.some(([value]) => value === field.text) ? options : [...options, [field.text, field.text]];
   const onchange = ({ target }) => choose(target.value);
-  return labelled(field, (tie) => h("select", { ...tie, value: field.text, onchange }, every.map(([value, label]) => h("option", { value }, label))));
+  return labelled(field, (tie) =>
+    h(
+      "select",
+      { ...tie, value: field.text, onchange },
+      every.map(([value, label]) => h("option", { value }, label)),
+    ),
+  );
 }
 
 function tickBox(label, checked, change, props = {}) {

@@ -8,8 +8,17 @@ const rolesOf = (file) => FACTS.roles[endingOf(file)];
 
 function fileButton(label, role, props = {}) {
   const isWanted = ([, roles]) => roles.includes(role) || (!roles.length && FACTS.roles[".shp"].includes(role));
-  const accept = Object.entries(FACTS.roles).filter(isWanted).map(([ending]) => ending).join(",");
-  const choose = () => h("input", { type: "file", multiple: true, accept, onchange: ({ target }) => takeFiles([...target.files], role) }).click();
+  const accept = Object.entries(FACTS.roles)
+    .filter(isWanted)
+    .map(([ending]) => ending)
+    .join(",");
+  const choose = () =>
+    h("input", {
+      type: "file",
+      multiple: true,
+      accept,
+      onchange: ({ target }) => takeFiles([...target.files], role),
+    }).click();
   return button(label, choose, props);
 }
 
@@ -19,12 +28,17 @@ async function roleOf(file) {
   if (!roles.length) return tell(`${file.name} is a flight log. Plan first, or open the mission that was flown.`);
   if (ui.tab === "field" && roles.includes("log")) return "log";
   if (roles.length === 1 || (!state.layout && roles.includes("layout") && !roles.includes("zones"))) return roles[0];
-  return ask(["What is in ", h("bdi", {}, file.name), "?"], null, roles.map((role) => [role, ROLE_NAMES[role]]));
+  return ask(
+    ["What is in ", h("bdi", {}, file.name), "?"],
+    null,
+    roles.map((role) => [role, ROLE_NAMES[role]]),
+  );
 }
 
 async function takeFiles(files, wanted) {
   const problems = [];
-  const companionsOf = (file) => files.filter((part) => endingOf(file) === ".shp" && rolesOf(part)?.length === 0 && stemOf(part) === stemOf(file));
+  const companionsOf = (file) =>
+    files.filter((part) => endingOf(file) === ".shp" && rolesOf(part)?.length === 0 && stemOf(part) === stemOf(file));
   const mains = files.filter((file) => !files.some((other) => companionsOf(other).includes(file)));
   // A mission comes last, after the files that it names. Before that come the files that need no question.
   const order = (file) => (rolesOf(file)?.includes("mission") ? 2 : Number(rolesOf(file)?.includes("zones") ?? 0));
@@ -32,11 +46,15 @@ async function takeFiles(files, wanted) {
   for (const file of mains.sort((a, b) => order(a) - order(b))) {
     const group = [file, ...companionsOf(file)];
     try {
-      if (!rolesOf(file)) throw new Error(`${file.name} is of no kind that uavplan reads. Give a CSV file, a workbook or a GIS file.`);
-      if (!rolesOf(file).length) throw new Error(`${file.name} is part of a shapefile. Drop it together with its .shp.`);
-      if (group.some(({ size }) => size > FACTS.mostBytes)) throw new Error(`${file.name} is past the limit of ${FACTS.mostBytes / 1e6} MB. Cut it down to the site.`);
+      if (!rolesOf(file))
+        throw new Error(`${file.name} is of no kind that uavplan reads. Give a CSV file, a workbook or a GIS file.`);
+      if (!rolesOf(file).length)
+        throw new Error(`${file.name} is part of a shapefile. Drop it together with its .shp.`);
+      if (group.some(({ size }) => size > FACTS.mostBytes))
+        throw new Error(`${file.name} is past the limit of ${FACTS.mostBytes / 1e6} MB. Cut it down to the site.`);
       if (hasMission && order(file) === 2 && problems.length) break; // it might name another file of the same name
-      const role = hasMission && order(file) < 2 ? "companion" : rolesOf(file).includes(wanted) ? wanted : await roleOf(file);
+      const role =
+        hasMission && order(file) < 2 ? "companion" : rolesOf(file).includes(wanted) ? wanted : await roleOf(file);
       if (!role) continue;
       ui.busy = `Reading ${file.name}…`;
       render();

@@ -19,7 +19,9 @@ function handlesOf(className, size) {
     marker.on("click", () => marker.handle.click?.()).on("contextmenu", () => marker.handle.remove?.());
     marker.getElement().addEventListener("keydown", (event) => {
       if (event.key in ARROWS) {
-        const point = map.latLngToLayerPoint(marker.getLatLng()).add(L.point(ARROWS[event.key]).multiplyBy(event.shiftKey ? 1 : STEP_PX));
+        const point = map
+          .latLngToLayerPoint(marker.getLatLng())
+          .add(L.point(ARROWS[event.key]).multiplyBy(event.shiftKey ? 1 : STEP_PX));
         marker.setLatLng(map.layerPointToLatLng(point));
         moved();
       } else if (event.key === "Delete" || event.key === "Backspace") marker.handle.remove?.();
@@ -37,23 +39,43 @@ function handlesOf(className, size) {
       const marker = Object.assign(markers[index], { handle });
       // While edits are on their way, a marker stays where it was put.
       if (!marker.isHeld && (!waiting || !marker.isPlaced)) marker.setLatLng(toLatLng(handle.place)).isPlaced = true;
-      Object.assign(marker.getElement(), { textContent: handle.text ?? "", title: handle.label, ariaLabel: handle.label });
+      Object.assign(marker.getElement(), {
+        textContent: handle.text ?? "",
+        title: handle.label,
+        ariaLabel: handle.label,
+      });
     });
   };
 }
 
-const [showPads, showCorners, showMiddles] = [handlesOf("pad", 24), handlesOf("corner", 14), handlesOf("corner middle", 10)];
+const [showPads, showCorners, showMiddles] = [
+  handlesOf("pad", 24),
+  handlesOf("corner", 14),
+  handlesOf("corner middle", 10),
+];
 
 /** The edits that change one launch site. Sites from a file are first written into the mission. */
 function siteEdits(...edits) {
   const table = ({ name, place }) => ({ ...(name && { name }), lat: place[1], lon: place[0] });
   const tables = state.sites.filter(({ place }) => place).map(table);
-  const written = [{ path: ["base"], value: null }, { path: ["base"], value: tables.length ? tables : null }];
+  const written = [
+    { path: ["base"], value: null },
+    { path: ["base"], value: tables.length ? tables : null },
+  ];
   return [...(state.sitesAreTables ? [] : written), ...edits];
 }
 
-const placeEdits = (table, [lon, lat]) => [{ path: [...table, "lat"], value: lat }, { path: [...table, "lon"], value: lon }];
-const addSite = ([lon, lat]) => edit(() => siteEdits(...(state.sites.length ? [] : [{ path: ["base"], value: null }]), { path: ["base", state.sites.length], value: { lat, lon } }));
+const placeEdits = (table, [lon, lat]) => [
+  { path: [...table, "lat"], value: lat },
+  { path: [...table, "lon"], value: lon },
+];
+const addSite = ([lon, lat]) =>
+  edit(() =>
+    siteEdits(...(state.sites.length ? [] : [{ path: ["base"], value: null }]), {
+      path: ["base", state.sites.length],
+      value: { lat, lon },
+    }),
+  );
 const removeSite = (index) => edit(() => siteEdits({ path: ["base", index], value: null }));
 
 function renderPads() {
@@ -64,17 +86,28 @@ function renderPads() {
     move: (to) => edit(() => siteEdits(...placeEdits(["base", index], to))),
     remove: () => removeSite(index),
   }));
-  const landing = { place: state.landing?.place, text: "L", label: "Landing site", move: ([lon, lat]) => setKey(["landing"], { lat, lon }) };
+  const landing = {
+    place: state.landing?.place,
+    text: "L",
+    label: "Landing site",
+    move: ([lon, lat]) => setKey(["landing"], { lat, lon }),
+  };
   showPads([...sites, landing].filter(({ place }) => place));
 }
 
 let drawnPolygons = [];
 const drawDrawn = layerOf(([zones, chosen]) => {
-  const style = (zone, index) => ({ ...zoneStyle(zone), weight: index === chosen ? 3 : 1.5, pane: "zones", interactive: false });
+  const style = (zone, index) => ({
+    ...zoneStyle(zone),
+    weight: index === chosen ? 3 : 1.5,
+    pane: "zones",
+    interactive: false,
+  });
   return (drawnPolygons = zones.map((zone, index) => L.polygon(toLatLngs(zone.corners), style(zone, index))));
 });
 
-const withZone = (index, change) => (zones) => zones.map((zone, own) => (own === index ? { ...zone, ...change(zone) } : zone));
+const withZone = (index, change) => (zones) =>
+  zones.map((zone, own) => (own === index ? { ...zone, ...change(zone) } : zone));
 
 function removeZone(index) {
   ui.zone = null;
@@ -89,12 +122,20 @@ function renderDrawn() {
 
   /** A handle whose place goes into the corners at `index`, in the place of `replaced` of them. */
   function handle(place, index, replaced, label) {
-    const splice = (...places) => redraw(withZone(chosen, (zone) => ({ corners: zone.corners.toSpliced(index, replaced, ...places) })));
+    const splice = (...places) =>
+      redraw(withZone(chosen, (zone) => ({ corners: zone.corners.toSpliced(index, replaced, ...places) })));
     const preview = (latLng) => drawnPolygons[chosen].setLatLngs(toLatLngs(corners).toSpliced(index, replaced, latLng));
-    return { place, label, preview, move: splice, ...(replaced ? { remove: () => corners.length > 3 && splice() } : { click: () => splice(place) }) };
+    return {
+      place,
+      label,
+      preview,
+      move: splice,
+      ...(replaced ? { remove: () => corners.length > 3 && splice() } : { click: () => splice(place) }),
+    };
   }
 
-  const middle = (index) => toPlace(L.latLngBounds(toLatLngs([corners[index], corners[(index + 1) % corners.length]])).getCenter());
+  const middle = (index) =>
+    toPlace(L.latLngBounds(toLatLngs([corners[index], corners[(index + 1) % corners.length]])).getCenter());
   showCorners(corners.map((place, index) => handle(place, index, 1, `Corner ${index + 1} of ${name}`)));
   showMiddles(corners.map((_, index) => handle(middle(index), index + 1, 0, `Add a corner after corner ${index + 1}`)));
 }

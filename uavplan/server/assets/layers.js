@@ -4,12 +4,21 @@ const [INK, RED, GREY, BLUE, GOLD] = ["#1b2430", "#c1272d", "#7d8692", "#0072b2"
 const MERCATOR_LIMIT_DEG = 85;
 const MOST_NAMES = 60; // sensors in view, for their names to show
 
-const map = L.map("map", { zoomControl: false, zoomSnap: 0, maxZoom: 22, minZoom: 2, doubleClickZoom: false, boxZoom: false });
+const map = L.map("map", {
+  zoomControl: false,
+  zoomSnap: 0,
+  maxZoom: 22,
+  minZoom: 2,
+  doubleClickZoom: false,
+  boxZoom: false,
+});
 map.setView([25, 10], 2).attributionControl.setPrefix(false);
 for (const [name, zIndex] of Object.entries({ relief: 150, zones: 405, routes: 410, sensors: 420, labels: 430 })) {
   Object.assign(map.createPane(name).style, { zIndex, pointerEvents: "none" });
 }
-const renderers = Object.fromEntries(["zones", "routes", "sensors"].map((pane) => [pane, L.canvas({ pane, padding: 0.3 })]));
+const renderers = Object.fromEntries(
+  ["zones", "routes", "sensors"].map((pane) => [pane, L.canvas({ pane, padding: 0.3 })]),
+);
 
 let middleLon = 0; // places are drawn within 180° of it, so that a site across the date line stays in one piece
 const toLatLng = ([lon, lat]) => L.latLng(lat, lon - 360 * Math.round((lon - middleLon) / 360));
@@ -31,15 +40,26 @@ function layerOf(make) {
 
 function zoneStyle({ cleared, restricts = true }) {
   const isAvoided = restricts && !cleared;
-  return { color: isAvoided ? RED : "#6b5b95", weight: 1.5, fillOpacity: isAvoided ? 0.16 : 0.05, dashArray: isAvoided ? null : "5 4" };
+  return {
+    color: isAvoided ? RED : "#6b5b95",
+    weight: 1.5,
+    fillOpacity: isAvoided ? 0.16 : 0.05,
+    dashArray: isAvoided ? null : "5 4",
+  };
 }
 
-const drawTerrain = layerOf((terrain) => (terrain ? [L.imageOverlay(terrain.picture, toLatLngs(terrain.bounds), { pane: "relief" })] : []));
+const drawTerrain = layerOf((terrain) =>
+  terrain ? [L.imageOverlay(terrain.picture, toLatLngs(terrain.bounds), { pane: "relief" })] : [],
+);
 const drawZones = layerOf((zones) =>
-  zones.map((zone) => L.polygon(toLatLngs(zone.area), { ...zoneStyle(zone), renderer: renderers.zones, interactive: false })),
+  zones.map((zone) =>
+    L.polygon(toLatLngs(zone.area), { ...zoneStyle(zone), renderer: renderers.zones, interactive: false }),
+  ),
 );
 const drawRoutes = layerOf((routes) =>
-  routes.map(({ path, ...style }) => L.polyline(toLatLngs(path), { weight: 2.5, ...style, renderer: renderers.routes, interactive: false })),
+  routes.map(({ path, ...style }) =>
+    L.polyline(toLatLngs(path), { weight: 2.5, ...style, renderer: renderers.routes, interactive: false }),
+  ),
 );
 
 /** The routes so far of a run under way, dashed, or else those of the plan: pale if the set-up has moved on. */
@@ -47,7 +67,10 @@ function renderRoutes() {
   const { plan, run } = state;
   const colour = (index) => FACTS.colours[index % FACTS.colours.length];
   const opacity = plan?.stale && ui.tab === "setup" ? 0.3 : 1;
-  const routes = run.sketch?.map((path) => ({ path, dashArray: "6 5" })) ?? plan?.sorties.map(({ path }) => ({ path, opacity })) ?? [];
+  const routes =
+    run.sketch?.map((path) => ({ path, dashArray: "6 5" })) ??
+    plan?.sorties.map(({ path }) => ({ path, opacity })) ??
+    [];
   drawRoutes(routes.map((route, index) => ({ ...route, color: colour(index) })));
   find("#map").dataset.routes = run.sketch ? "sketch" : plan ? `plan ${plan.number}` : "";
 }
@@ -65,12 +88,20 @@ function readSensors() {
     middleLon = state.sensors[0]?.[1] ?? 0;
     sensorLayer.clearLayers();
     sensors = state.sensors.map(([id, lon, lat]) => {
-      const marker = L.circleMarker(toLatLng([lon, lat]), { renderer: renderers.sensors, interactive: false, fillOpacity: 1 });
+      const marker = L.circleMarker(toLatLng([lon, lat]), {
+        renderer: renderers.sensors,
+        interactive: false,
+        fillOpacity: 1,
+      });
       return { id, marker: marker.addTo(sensorLayer) };
     });
     ui.selected.clear();
   }
-  const [skip, require, revalue] = [new Set(state.choices.skip), new Set(state.choices.require), new Map(state.choices.revalue)];
+  const [skip, require, revalue] = [
+    new Set(state.choices.skip),
+    new Set(state.choices.require),
+    new Map(state.choices.revalue),
+  ];
   state.sensors.forEach(([id, , , value, required], index) => {
     const choice = skip.has(id) ? "skipped" : require.has(id) || required ? "required" : "";
     Object.assign(sensors[index], { choice, value: revalue.get(id) ?? value });
@@ -83,7 +114,11 @@ function styleSensors() {
   const size = sensors.length > 1000 ? 0.55 : sensors.length > 200 ? 0.75 : 1;
   const isInField = ui.tab === "field" && state.plan;
   const collected = new Set(isInField ? [...state.plan.report.collected, ...state.plan.earlier] : []);
-  const planned = new Set(state.plan?.stale === false || isInField ? state.plan.sorties.flatMap((sortie) => sortie.sensors) : sensors.map(({ id }) => id));
+  const planned = new Set(
+    state.plan?.stale === false || isInField
+      ? state.plan.sorties.flatMap((sortie) => sortie.sensors)
+      : sensors.map(({ id }) => id),
+  );
   for (const sensor of sensors) {
     const { id, choice, value } = sensor;
     let style = { radius: size * (4 + 3.5 * Math.sqrt(value / most)), color: "#fff", weight: 1, fillColor: BLUE };
@@ -101,16 +136,24 @@ function renderNames() {
   const inView = sensors.filter(({ marker }) => bounds.contains(marker.getLatLng()));
   const names = (inView.length <= MOST_NAMES ? inView : []).map(({ id, marker }) => {
     const { x, y } = map.latLngToLayerPoint(marker.getLatLng());
-    return h("span", { class: "label sensor-name", style: `left: ${x}px; top: ${y - 15}px` }, id.length > 24 ? `${id.slice(0, 23)}…` : id);
+    return h(
+      "span",
+      { class: "label sensor-name", style: `left: ${x}px; top: ${y - 15}px` },
+      id.length > 24 ? `${id.slice(0, 23)}…` : id,
+    );
   });
   show(".leaflet-labels-pane", names);
 }
 map.on("moveend", renderNames).on("zoomstart", () => map.getPane("labels").replaceChildren());
 
 function fitSite() {
-  const places = [...sensors.map(({ marker }) => marker.getLatLng()), ...state.sites.filter(({ place }) => place).map(({ place }) => toLatLng(place))];
+  const places = [
+    ...sensors.map(({ marker }) => marker.getLatLng()),
+    ...state.sites.filter(({ place }) => place).map(({ place }) => toLatLng(place)),
+  ];
   map.invalidateSize({ pan: false });
-  if (places.length) map.fitBounds(places, { paddingTopLeft: [50, 130], paddingBottomRight: [50, 70], maxZoom: 18, animate: false });
+  if (places.length)
+    map.fitBounds(places, { paddingTopLeft: [50, 130], paddingBottomRight: [50, 70], maxZoom: 18, animate: false });
 }
 
 const isPolar = () => state.sensors.some(([, , lat]) => Math.abs(lat) > MERCATOR_LIMIT_DEG);

@@ -31,7 +31,8 @@ async function save() {
   await queue;
   const input = h("input", { value: state.newFile, required: true, "aria-label": "File name" });
   const content = [h("p", { class: "quiet" }, "In ", h("bdi", {}, state.folder)), input];
-  if (state.file || (await ask("Save the mission as", content, [["save", "Save"]]))) await send("save", () => ({ name: input.value }));
+  if (state.file || (await ask("Save the mission as", content, [["save", "Save"]])))
+    await send("save", () => ({ name: input.value }));
 }
 
 function missionChoice() {
@@ -40,7 +41,9 @@ function missionChoice() {
     const body = JSON.parse(target.value);
     if (body && (await send("open", () => body))) startAfresh();
   };
-  return h("select", { "aria-label": "Mission", value: "null", onchange },
+  return h(
+    "select",
+    { "aria-label": "Mission", value: "null", onchange },
     option(null, state.file || "New mission"),
     state.missions.filter((file) => file !== state.file).map((file) => option({ file }, `Open ${file}`)),
     state.drafts.map(([draft, stem, edited]) => option({ draft }, `Open the unsaved ${stem}, ${timeOfDay(edited)}`)),
@@ -49,7 +52,11 @@ function missionChoice() {
 }
 
 function renderBar() {
-  const tab = ([name, label]) => button(label, () => turnTo(name), { "aria-current": ui.tab === name && "page", disabled: name !== "setup" && !state.plan });
+  const tab = ([name, label]) =>
+    button(label, () => turnTo(name), {
+      "aria-current": ui.tab === name && "page",
+      disabled: name !== "setup" && !state.plan,
+    });
   const isSaved = state.file && !state.unsaved;
   show(
     "#bar",
@@ -58,7 +65,11 @@ function renderBar() {
     h("nav", { "aria-label": "Steps" }, Object.entries(TABS).map(tab)),
     button("Undo", () => go(-1), { "aria-disabled": String(!state.canUndo), title: "Ctrl+Z" }),
     button("Redo", () => go(1), { "aria-disabled": String(!state.canRedo), title: "Ctrl+Shift+Z" }),
-    button(isSaved ? "Saved" : "Save", save, { id: "save", "aria-disabled": String(Boolean(isSaved)), title: "Ctrl+S" }),
+    button(isSaved ? "Saved" : "Save", save, {
+      id: "save",
+      "aria-disabled": String(Boolean(isSaved)),
+      title: "Ctrl+S",
+    }),
   );
   document.title = `${state.unsaved ? "• " : ""}${state.file || "New mission"} – uavplan`;
 }
@@ -68,7 +79,13 @@ function renderAlerts() {
     ui.alerts = ui.alerts.filter((other) => other !== alert);
     render();
   };
-  const line = (alert) => h("p", { class: alert.kind }, h("span", {}, alert.text), button("×", () => dismiss(alert), { class: "plain", "aria-label": "Dismiss" }));
+  const line = (alert) =>
+    h(
+      "p",
+      { class: alert.kind },
+      h("span", {}, alert.text),
+      button("×", () => dismiss(alert), { class: "plain", "aria-label": "Dismiss" }),
+    );
   show("#alerts", ui.alerts.map(line));
 }
 
@@ -77,7 +94,10 @@ let showBaseMaps = null;
 /** Tiles are asked for only once there is a site to show. */
 function renderBaseMaps() {
   if (showBaseMaps || !sensors.length) return;
-  show("#base-map", [...state.baseMaps.map(({ name }) => name), "Plain"].map((name) => h("option", {}, name)));
+  show(
+    "#base-map",
+    [...state.baseMaps.map(({ name }) => name), "Plain"].map((name) => h("option", {}, name)),
+  );
   addScaleAndGrid(map, sensors[0].marker.getLatLng());
   offerBaseMaps(map, (showBaseMaps = state.baseMaps));
   map.fire("move");
@@ -101,7 +121,17 @@ function render() {
     drawZones(state.zones);
     renderBaseMaps();
   }
-  for (const part of [renderBar, renderTools, renderPads, renderDrawn, styleSensors, renderSelection, renderRun, renderBriefing]) part();
+  for (const part of [
+    renderBar,
+    renderTools,
+    renderPads,
+    renderDrawn,
+    styleSensors,
+    renderSelection,
+    renderRun,
+    renderBriefing,
+  ])
+    part();
   show("#panel", ui.tab === "field" ? fieldPanel() : setupPanel());
 }
 
@@ -114,7 +144,8 @@ document.addEventListener("keydown", (event) => {
     useTool("select");
   } else if (key === "s") save();
   else if (key === "enter" && ui.tab !== "briefing") find("#go").click();
-  else if ((key === "z" || key === "y") && !event.target.matches("textarea, input:not([type=checkbox])")) go(key === "y" || event.shiftKey ? 1 : -1);
+  else if ((key === "z" || key === "y") && !event.target.matches("textarea, input:not([type=checkbox])"))
+    go(key === "y" || event.shiftKey ? 1 : -1);
   else return;
   event.preventDefault();
 });

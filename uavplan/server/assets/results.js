@@ -19,13 +19,28 @@ function showFirstFault() {
 function renderAction() {
   const { run, faults } = state;
   const isInField = ui.tab === "field";
-  let [label, act, line] = [isInField ? "Replan the rest" : "Plan", () => startRun(isInField ? "replan" : "plan"), ui.busy];
+  let [label, act, line] = [
+    isInField ? "Replan the rest" : "Plan",
+    () => startRun(isInField ? "replan" : "plan"),
+    ui.busy,
+  ];
   if (run.running) {
-    const best = run.reward === undefined ? "" : ` · reward ${figure(run.reward)}${run.bound === undefined ? "" : ` of at most ${figure(run.bound)}`}`;
-    [label, act, line] = [run.reward === undefined ? "Stop" : "Stop and keep", () => post("stop", {}).catch(() => {}), run.stage + best];
+    const best =
+      run.reward === undefined
+        ? ""
+        : ` · reward ${figure(run.reward)}${run.bound === undefined ? "" : ` of at most ${figure(run.bound)}`}`;
+    [label, act, line] = [
+      run.reward === undefined ? "Stop" : "Stop and keep",
+      () => post("stop", {}).catch(() => {}),
+      run.stage + best,
+    ];
   } else if (faults.length && !line) {
     const isOnlySite = faults.length === 1 && !state.sites.length;
-    line = !state.layout ? "First, drop in the sensors." : isOnlySite ? "Next, place a launch site." : `${counted(faults.length, "fault")} to mend in the set-up.`;
+    line = !state.layout
+      ? "First, drop in the sensors."
+      : isOnlySite
+        ? "Next, place a launch site."
+        : `${counted(faults.length, "fault")} to mend in the set-up.`;
     act = async () => {
       sendTyped();
       await queue;
@@ -38,7 +53,13 @@ function renderAction() {
     "#action",
     run.error && h("div", { class: "fault", role: "alert", tabindex: 0 }, run.error),
     h("p", { role: "status", "aria-live": run.running ? "off" : null }, line),
-    run.running && h("progress", { "data-key": String(run.share == null), "aria-label": "Progress", max: 1, ...(run.share != null && { value: run.share }) }),
+    run.running &&
+      h("progress", {
+        "data-key": String(run.share == null),
+        "aria-label": "Progress",
+        max: 1,
+        ...(run.share != null && { value: run.share }),
+      }),
     button(label, act, { id: "go", class: "primary", disabled: isInField && !state.plan }),
   );
 }
@@ -49,7 +70,9 @@ function renderRun() {
 }
 
 function planChoice() {
-  const options = state.plans.map((plan) => h("option", { value: String(plan.number) }, `${planName(plan)} · ${timeOfDay(plan.made)}`));
+  const options = state.plans.map((plan) =>
+    h("option", { value: String(plan.number) }, `${planName(plan)} · ${timeOfDay(plan.made)}`),
+  );
   const onchange = ({ target: { value } }) => send("choose", () => ({ number: Number(value) }));
   return h("select", { "aria-label": "Which plan", value: String(state.plan.number), onchange }, options);
 }
@@ -57,19 +80,38 @@ function planChoice() {
 function renderBriefing() {
   const { plan } = state;
   if (!plan) return show("#result");
-  const changes = (label, texts) => texts.length > 0 && h("p", { class: "changes" }, h("b", {}, label), texts.map((text) => h("span", { class: "chip" }, text)));
+  const changes = (label, texts) =>
+    texts.length > 0 &&
+    h(
+      "p",
+      { class: "changes" },
+      h("b", {}, label),
+      texts.map((text) => h("span", { class: "chip" }, text)),
+    );
   const place = plan.replan_of ? "out/replan" : "out";
   show(
     "#result",
-    plan.stale && h("p", { class: "stale" }, "The set-up has changed since this plan was made. Its routes and files do not allow for that: plan again."),
-    h("p", { class: "buttons" },
+    plan.stale &&
+      h(
+        "p",
+        { class: "stale" },
+        "The set-up has changed since this plan was made. Its routes and files do not allow for that: plan again.",
+      ),
+    h(
+      "p",
+      { class: "buttons" },
       planChoice(),
       button(`Write all files to ${place}/`, () => send("write")),
       plan.command && h("span", { class: "quiet" }, "The same plan: ", h("code", {}, plan.command)),
     ),
     changes("You changed", plan.changed_settings),
     changes(`Since plan ${plan.compared_with}`, plan.changed_results),
-    plan.warnings.length > 0 && h("ul", { class: "caution" }, plan.warnings.map((text) => h("li", {}, text))),
+    plan.warnings.length > 0 &&
+      h(
+        "ul",
+        { class: "caution" },
+        plan.warnings.map((text) => h("li", {}, text)),
+      ),
   );
   const source = address(`plans/${plan.number}/map.html`, { made: plan.made });
   const sheet = find("#sheet");

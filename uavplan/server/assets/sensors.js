@@ -3,8 +3,20 @@
 const MOST_LISTED = 50;
 const MAIN_ROLES = { id: "Name", lat: "Latitude", lon: "Longitude", x: "East (x)", y: "North (y)", value: "Value" };
 const MORE_ROLES = {
-  ...{ position: "Whole position", elevation: "Elevation", service: "Download time", radio_range_m: "Radio range", required: "Required" },
-  ...{ opens: "Window opens", closes: "Window closes", half_life: "Half-life", fill_time: "Refill time", max_visits: "Most visits" },
+  ...{
+    position: "Whole position",
+    elevation: "Elevation",
+    service: "Download time",
+    radio_range_m: "Radio range",
+    required: "Required",
+  },
+  ...{
+    opens: "Window opens",
+    closes: "Window closes",
+    half_life: "Half-life",
+    fill_time: "Refill time",
+    max_visits: "Most visits",
+  },
 };
 let sought = "";
 
@@ -39,20 +51,39 @@ function renderSelection() {
   const value = chosen.every((sensor) => sensor.value === chosen[0].value) ? String(chosen[0].value) : "";
   const revalue = ({ target }) => {
     target.isBeingTyped = false;
-    if (target.reportValidity()) send("edit", revalueBody.bind(null, chosen.map(({ id }) => id), target.value));
+    if (target.reportValidity())
+      send(
+        "edit",
+        revalueBody.bind(
+          null,
+          chosen.map(({ id }) => id),
+          target.value,
+        ),
+      );
   };
-  const typing = { oninput: ({ target }) => (target.isBeingTyped = true), onchange: revalue, title: "Leave it blank for the layout's own value" };
+  const typing = {
+    oninput: ({ target }) => (target.isBeingTyped = true),
+    onchange: revalue,
+    title: "Leave it blank for the layout's own value",
+  };
   show(
     "#selection",
     h("b", {}, h("bdi", {}, chosen.length > 1 ? counted(chosen.length, "sensor") : chosen[0].id)),
     h(
       "span",
       { class: "switch", role: "group", "aria-label": "The selected sensors are" },
-      [["", "Optional", null], ["skipped", "Skip", "skip"], ["required", "Require", "require"]].map(([choice, label, key]) =>
-        button(label, () => listSelected(key), { "aria-pressed": allAre(choice) }),
-      ),
+      [
+        ["", "Optional", null],
+        ["skipped", "Skip", "skip"],
+        ["required", "Require", "require"],
+      ].map(([choice, label, key]) => button(label, () => listSelected(key), { "aria-pressed": allAre(choice) })),
     ),
-    h("label", {}, "Value ", h("input", { type: "number", min: 0, max: 1e15, step: "any", value, placeholder: "mixed", ...typing })),
+    h(
+      "label",
+      {},
+      "Value ",
+      h("input", { type: "number", min: 0, max: 1e15, step: "any", value, placeholder: "mixed", ...typing }),
+    ),
   );
 }
 
@@ -72,8 +103,16 @@ function sensorList() {
   };
   return folded(
     "Find sensors",
-    h("p", { class: "buttons" },
-      h("input", { type: "search", "aria-label": "Find sensors", placeholder: "A name, “skipped” or “required”", value: sought, oninput }),
+    h(
+      "p",
+      { class: "buttons" },
+      h("input", {
+        type: "search",
+        "aria-label": "Find sensors",
+        placeholder: "A name, “skipped” or “required”",
+        value: sought,
+        oninput,
+      }),
       button(`Select ${found.length.toLocaleString("en")}`, () => select(found.map(({ id }) => id))),
     ),
     h("ul", { class: "rows scrolling" }, found.slice(0, MOST_LISTED).map(row)),
@@ -89,15 +128,30 @@ function readingForm(layout) {
     const { chosen, taken } = layout.roles.find((one) => one.role === role);
     const path = ["sensors", "columns", role];
     const field = { key: keyOf(path), label, text: chosen === null ? FOUND : chosen || UNUSED, faults: faultsAt(path) };
-    const options = [[FOUND, taken && chosen === null ? `${taken} (found)` : "–"], ...headers, [UNUSED, "Use no column"]];
+    const options = [
+      [FOUND, taken && chosen === null ? `${taken} (found)` : "–"],
+      ...headers,
+      [UNUSED, "Use no column"],
+    ];
     return choiceField(field, options, (value) => setKey(path, value === FOUND ? null : value === UNUSED ? "" : value));
   };
   const layer = { key: "sensors.layer", label: "Sheet or layer", text: layout.layer };
   const layers = [["", "–"], ...layout.layers.map((name) => [name, name])];
-  const rows = layout.columns[0]?.map((_, row) => h("tr", {}, layout.columns.map((cells) => h(row ? "td" : "th", {}, cells[row]))));
+  const rows = layout.columns[0]?.map((_, row) =>
+    h(
+      "tr",
+      {},
+      layout.columns.map((cells) => h(row ? "td" : "th", {}, cells[row])),
+    ),
+  );
   const details = folded(
     "Columns and coordinate system",
-    rows && h("div", { class: "preview", tabindex: 0, role: "region", "aria-label": "The first rows" }, h("table", {}, h("tbody", {}, rows))),
+    rows &&
+      h(
+        "div",
+        { class: "preview", tabindex: 0, role: "region", "aria-label": "The first rows" },
+        h("table", {}, h("tbody", {}, rows)),
+      ),
     fieldGrid([
       state.form.reading.map(keyField),
       layout.layers.length > 1 && choiceField(layer, layers, (name) => setKey(["sensors", "layer"], name || null)),
@@ -114,28 +168,62 @@ function forgetUnknown() {
   const known = new Set(sensors.map(({ id }) => id));
   const { skip, require, revalue } = state.choices;
   if (!known.size || [...skip, ...require, ...revalue.map(([id]) => id)].every((id) => known.has(id))) return null;
-  const kept = { skip: skip.filter((id) => known.has(id)), require: require.filter((id) => known.has(id)), revalue: Object.fromEntries(revalue.filter(([id]) => known.has(id))) };
-  const edits = Object.entries(kept).map(([key, value]) => ({ path: ["sensors", key], value: Object.keys(value).length ? value : null }));
+  const kept = {
+    skip: skip.filter((id) => known.has(id)),
+    require: require.filter((id) => known.has(id)),
+    revalue: Object.fromEntries(revalue.filter(([id]) => known.has(id))),
+  };
+  const edits = Object.entries(kept).map(([key, value]) => ({
+    path: ["sensors", key],
+    value: Object.keys(value).length ? value : null,
+  }));
   return button("Forget the names that are not in this layout", () => edit(() => edits));
 }
 
 function sensorSection() {
   const { layout, choices } = state;
   const faults = faultsAt(["sensors", "file"]);
-  const section = (...content) => h("section", { "data-role": layout ? null : "layout", "data-key": "sensors" }, h("h2", {}, "Sensors"), content);
+  const section = (...content) =>
+    h("section", { "data-role": layout ? null : "layout", "data-key": "sensors" }, h("h2", {}, "Sensors"), content);
   if (!layout) {
-    const text = h("p", {}, h("b", {}, "Drop a file of sensor positions here"), h("br", {}), "CSV, Excel, GeoJSON, KML, GPX, GeoPackage or a shapefile");
-    return section(h("div", { class: "dropzone" }, text, fileButton("Choose a file…", "layout")), faultBox(faults.filter((text) => !text.startsWith("Drop in"))));
+    const text = h(
+      "p",
+      {},
+      h("b", {}, "Drop a file of sensor positions here"),
+      h("br", {}),
+      "CSV, Excel, GeoJSON, KML, GPX, GeoPackage or a shapefile",
+    );
+    return section(
+      h("div", { class: "dropzone" }, text, fileButton("Choose a file…", "layout")),
+      faultBox(faults.filter((text) => !text.startsWith("Drop in"))),
+    );
   }
-  const marked = [[choices.skip, "skipped"], [choices.require, "required"], [choices.revalue, "revalued"]].filter(([ids]) => ids.length);
-  const facts = [counted(sensors.length, "sensor"), layout.crs, ...marked.map(([ids, word]) => `${ids.length} ${word}`)];
+  const marked = [
+    [choices.skip, "skipped"],
+    [choices.require, "required"],
+    [choices.revalue, "revalued"],
+  ].filter(([ids]) => ids.length);
+  const facts = [
+    counted(sensors.length, "sensor"),
+    layout.crs,
+    ...marked.map(([ids, word]) => `${ids.length} ${word}`),
+  ];
   return section(
-    h("p", { class: "row" }, h("span", {}, h("b", {}, h("bdi", {}, layout.file)), layout.crs && h("small", {}, facts.join(" · "))), fileButton("Replace…", "layout")),
+    h(
+      "p",
+      { class: "row" },
+      h("span", {}, h("b", {}, h("bdi", {}, layout.file)), layout.crs && h("small", {}, facts.join(" · "))),
+      fileButton("Replace…", "layout"),
+    ),
     faultBox(faults),
     faultBox(["skip", "require", "revalue"].flatMap((key) => faultsAt(["sensors", key], true))),
     forgetUnknown(),
     readingForm(layout),
     sensors.length > 0 && sensorList(),
-    folded("Download time, radio and windows", h("p", { class: "quiet" }, "For sensors that have no such column."), fieldGrid(state.form["more sensors"].map(keyField))),
+    folded(
+      "Download time, radio and windows",
+      h("p", { class: "quiet" }, "For sensors that have no such column."),
+      fieldGrid(state.form["more sensors"].map(keyField)),
+    ),
   );
 }

@@ -6,7 +6,16 @@ const NO_ANSWER = "uavplan does not answer. Run `uavplan serve` again and open i
 
 let state = null;
 /** What only this tab knows. `refused` has, by field, why its last edit was not taken. */
-const ui = { tab: "setup", tool: "select", selected: new Set(), zone: null, alerts: [], refused: {}, rounds: "300", busy: "" };
+const ui = {
+  tab: "setup",
+  tool: "select",
+  selected: new Set(),
+  zone: null,
+  alerts: [],
+  refused: {},
+  rounds: "300",
+  busy: "",
+};
 let queue = Promise.resolve();
 let waiting = 0;
 
@@ -20,7 +29,12 @@ async function request(path, options, query) {
 
 function post(path, body, keepalive = false) {
   const whole = { revision: state?.revision, plan: state?.plan?.number ?? 0, ...body };
-  return request(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(whole), keepalive });
+  return request(path, {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(whole),
+    keepalive,
+  });
 }
 
 function tell(text, kind = "error") {
@@ -38,7 +52,9 @@ function send(path, body = () => ({}), field = null) {
     try {
       const answer = await post(path, body());
       state = answer.state;
-      ui.alerts = ui.alerts.filter((alert) => alert.kind === "notice" || (path === "state" && alert.text !== NO_ANSWER));
+      ui.alerts = ui.alerts.filter(
+        (alert) => alert.kind === "notice" || (path === "state" && alert.text !== NO_ANSWER),
+      );
       delete ui.refused[field];
       if (answer.refusal && field) ui.refused[field] = answer.refusal;
       else if (answer.refusal) tell(answer.refusal);

@@ -3,18 +3,36 @@
 const MOST_SITES_OPEN = 3;
 const MOST_ZONES_LISTED = 200;
 
-const section = (title, role, ...content) => h("section", { "data-key": title, "data-role": role }, h("h2", {}, title), content);
-const removeButton = (what, onclick) => button("×", onclick, { class: "plain", "aria-label": `Remove ${what}`, title: `Remove ${what}` });
+const section = (title, role, ...content) =>
+  h("section", { "data-key": title, "data-role": role }, h("h2", {}, title), content);
+const removeButton = (what, onclick) =>
+  button("×", onclick, { class: "plain", "aria-label": `Remove ${what}`, title: `Remove ${what}` });
 
 function siteSection() {
   const row = (site, index) => {
     const field = (key, label) => {
       const path = ["base", index, key];
-      const given = { key: keyOf(path), label, text: site[key], faults: faultsAt(path), placeholder: key === "name" ? `Site ${index + 1}` : null };
-      return textField(given, "edit", (text) => ({ edits: siteEdits(key === "name" ? { path, value: text.trim() || null } : { path, typed: text }) }));
+      const given = {
+        key: keyOf(path),
+        label,
+        text: site[key],
+        faults: faultsAt(path),
+        placeholder: key === "name" ? `Site ${index + 1}` : null,
+      };
+      return textField(given, "edit", (text) => ({
+        edits: siteEdits(key === "name" ? { path, value: text.trim() || null } : { path, typed: text }),
+      }));
     };
-    const fields = [field("name", "Name"), field("lat", "Latitude"), field("lon", "Longitude"), removeButton(`launch site ${index + 1}`, () => removeSite(index))];
-    return [h("div", { class: "three", role: "group", "aria-label": `Launch site ${index + 1}` }, fields), faultBox(faultsAt(["base", index], true))];
+    const fields = [
+      field("name", "Name"),
+      field("lat", "Latitude"),
+      field("lon", "Longitude"),
+      removeButton(`launch site ${index + 1}`, () => removeSite(index)),
+    ];
+    return [
+      h("div", { class: "three", role: "group", "aria-label": `Launch site ${index + 1}` }, fields),
+      faultBox(faultsAt(["base", index], true)),
+    ];
   };
   const rows = state.sites.map(row);
   const faults = faultsAt(["base"], true);
@@ -23,20 +41,37 @@ function siteSection() {
     "Launch sites",
     "sites",
     rows.length > MOST_SITES_OPEN ? folded("Each site", rows) : rows,
-    faults[0]?.startsWith("Click on") ? h("p", { class: "quiet" }, "None yet. With several, the plan chooses among them.") : faultBox(faults),
-    h("p", { class: "buttons" }, isPolar() ? button("Add a site", byTyping) : toolButton("site", rows.length ? "Place another" : "Place on the map"), fileButton("From a file…", "sites")),
+    faults[0]?.startsWith("Click on")
+      ? h("p", { class: "quiet" }, "None yet. With several, the plan chooses among them.")
+      : faultBox(faults),
+    h(
+      "p",
+      { class: "buttons" },
+      isPolar()
+        ? button("Add a site", byTyping)
+        : toolButton("site", rows.length ? "Place another" : "Place on the map"),
+      fileButton("From a file…", "sites"),
+    ),
   );
 }
 
 function fileRows(key) {
-  const row = (name) => h("p", { class: "row" }, h("bdi", {}, name), removeButton(name, () => send("remove", () => ({ key, name }))));
+  const row = (name) =>
+    h(
+      "p",
+      { class: "row" },
+      h("bdi", {}, name),
+      removeButton(name, () => send("remove", () => ({ key, name }))),
+    );
   return [state.files[key].map(row), faultBox(faultsAt([key], true))];
 }
 
 function drawnRow(zone, index) {
   const field = (key, label, unit, placeholder) => {
     const given = { key: `drawn.${index}.${key}`, label, unit, placeholder, text: String(zone[key] ?? "") };
-    return textField(given, "draw", (text) => drawnBody(withZone(index, () => ({ [key]: key === "name" ? text.trim() : text.trim() || null }))));
+    return textField(given, "draw", (text) =>
+      drawnBody(withZone(index, () => ({ [key]: key === "name" ? text.trim() : text.trim() || null }))),
+    );
   };
   const choose = ({ detail }) => {
     useTool("select");
@@ -45,10 +80,29 @@ function drawnRow(zone, index) {
     map.fitBounds(map.getBounds().extend(L.latLngBounds(toLatLngs(zone.corners))));
     if (!detail) find(".corner")?.focus();
   };
-  const fields = [field("name", "Name"), field("floor_m", "From", "m", "ground"), field("ceiling_m", "Up to", "m", "no top")];
-  const shape = button("✎", choose, { class: "plain", "aria-label": `Edit the outline of ${zone.name}`, title: "Edit the outline", "aria-pressed": String(ui.zone === index) });
+  const fields = [
+    field("name", "Name"),
+    field("floor_m", "From", "m", "ground"),
+    field("ceiling_m", "Up to", "m", "no top"),
+  ];
+  const shape = button("✎", choose, {
+    class: "plain",
+    "aria-label": `Edit the outline of ${zone.name}`,
+    title: "Edit the outline",
+    "aria-pressed": String(ui.zone === index),
+  });
   return [
-    h("div", { class: "three", role: "group", "aria-label": zone.name }, fields, h("span", {}, shape, removeButton(zone.name, () => removeZone(index)))),
+    h(
+      "div",
+      { class: "three", role: "group", "aria-label": zone.name },
+      fields,
+      h(
+        "span",
+        {},
+        shape,
+        removeButton(zone.name, () => removeZone(index)),
+      ),
+    ),
     zone.cleared && h("p", { class: "caution" }, "It is not avoided, since a zone of this name may be entered."),
   ];
 }
@@ -61,7 +115,12 @@ function zoneSection() {
       return [{ path: ["cleared_zones"], value: names.length ? names : null }];
     });
   const row = ({ name, heights, cleared, restricts }) =>
-    h("li", {}, h("span", {}, h("bdi", {}, name), h("small", {}, restricts ? heights : "does not restrict")), restricts && tickBox("May enter", cleared, (isOn) => clear(name, isOn), { "aria-label": `May enter ${name}` }));
+    h(
+      "li",
+      {},
+      h("span", {}, h("bdi", {}, name), h("small", {}, restricts ? heights : "does not restrict")),
+      restricts && tickBox("May enter", cleared, (isOn) => clear(name, isOn), { "aria-label": `May enter ${name}` }),
+    );
   const more = state.zones.length - MOST_ZONES_LISTED;
   return section(
     "No-fly zones",
@@ -71,7 +130,11 @@ function zoneSection() {
     fileRows("zones"),
     faultBox(faultsAt(["cleared_zones"], true)),
     state.zones.length > 0 &&
-      folded("Zones near the site", h("ul", { class: "rows scrolling" }, state.zones.slice(0, MOST_ZONES_LISTED).map(row)), more > 0 && h("p", { class: "quiet" }, `and ${more} more`)),
+      folded(
+        "Zones near the site",
+        h("ul", { class: "rows scrolling" }, state.zones.slice(0, MOST_ZONES_LISTED).map(row)),
+        more > 0 && h("p", { class: "quiet" }, `and ${more} more`),
+      ),
     h("p", { class: "buttons" }, toolButton("zone", "Draw on the map"), fileButton("Add a file…", "zones")),
   );
 }
@@ -79,16 +142,33 @@ function zoneSection() {
 function terrainSection() {
   const range = state.terrain && `The ground lies ${state.terrain.rangeM.join(" to ")} m above sea level.`;
   const text = state.files.terrain.length ? range : "Without it, the ground is taken as flat.";
-  return section("Terrain", "terrain", fileRows("terrain"), h("p", { class: "row" }, h("span", { class: "quiet" }, text), fileButton("Add a GeoTIFF…", "terrain")));
+  return section(
+    "Terrain",
+    "terrain",
+    fileRows("terrain"),
+    h("p", { class: "row" }, h("span", { class: "quiet" }, text), fileButton("Add a GeoTIFF…", "terrain")),
+  );
 }
 
 function vehicleSection() {
   const { vehicles } = state.form;
   const kind = (form, index) =>
-    h("div", { role: "group", "aria-label": `Aircraft ${index + 1}` },
-      vehicles.length > 1 && h("p", { class: "row" }, h("b", {}, `Kind ${index + 1}`), removeButton(`kind ${index + 1}`, () => setKey(["vehicle", index], null))),
+    h(
+      "div",
+      { role: "group", "aria-label": `Aircraft ${index + 1}` },
+      vehicles.length > 1 &&
+        h(
+          "p",
+          { class: "row" },
+          h("b", {}, `Kind ${index + 1}`),
+          removeButton(`kind ${index + 1}`, () => setKey(["vehicle", index], null)),
+        ),
       fieldGrid(form.vehicle.map(keyField)),
-      folded("Speed, power and more aircraft", fieldGrid(form["more vehicle"].map(keyField)), index === vehicles.length - 1 && h("p", { class: "buttons" }, button("Add another kind", addKind))),
+      folded(
+        "Speed, power and more aircraft",
+        fieldGrid(form["more vehicle"].map(keyField)),
+        index === vehicles.length - 1 && h("p", { class: "buttons" }, button("Add another kind", addKind)),
+      ),
       faultBox(faultsAt(["vehicle", index], true)),
     );
   const addKind = () => edit(() => [{ path: ["vehicle", state.form.vehicles.length], value: { sorties: "auto" } }]);
@@ -103,24 +183,62 @@ function textSection() {
   };
   const area = find("#field-text");
   const oninput = ({ target }) => (target.isBeingEdited = true);
-  const control = (tie) => h("textarea", { ...tie, rows: 16, spellcheck: "false", wrap: "off", value: area?.isBeingEdited ? area.value : state.text, oninput, onchange: apply });
-  return h("section", {}, folded("The mission file", labelled({ key: "text", label: "Every key can be set here. It is taken when you leave the box.", wide: true }, control)));
+  const control = (tie) =>
+    h("textarea", {
+      ...tie,
+      rows: 16,
+      spellcheck: "false",
+      wrap: "off",
+      value: area?.isBeingEdited ? area.value : state.text,
+      oninput,
+      onchange: apply,
+    });
+  return h(
+    "section",
+    {},
+    folded(
+      "The mission file",
+      labelled(
+        { key: "text", label: "Every key can be set here. It is taken when you leave the box.", wide: true },
+        control,
+      ),
+    ),
+  );
 }
 
 function setupPanel() {
   placedFaults = new Set();
-  const effort = [["300", "Quick"], ["1500", "Thorough"], ["10000", "Very long"]];
-  const search = choiceField({ key: "rounds", label: "Search", text: ui.rounds }, effort, (rounds) => (ui.rounds = rounds));
+  const effort = [
+    ["300", "Quick"],
+    ["1500", "Thorough"],
+    ["10000", "Very long"],
+  ];
+  const search = choiceField(
+    { key: "rounds", label: "Search", text: ui.rounds },
+    effort,
+    (rounds) => (ui.rounds = rounds),
+  );
   const sections = [
     sensorSection(),
     siteSection(),
     vehicleSection(),
-    section("The day", null, fieldGrid(state.form.day.map(keyField)), folded("Limits and preferences", fieldGrid([search, state.form["more day"].map(keyField)]))),
+    section(
+      "The day",
+      null,
+      fieldGrid(state.form.day.map(keyField)),
+      folded("Limits and preferences", fieldGrid([search, state.form["more day"].map(keyField)])),
+    ),
     zoneSection(),
     terrainSection(),
     textSection(),
   ];
   const others = faultBox(state.faults.filter((fault) => !placedFaults.has(fault)).map((fault) => fault.whole));
-  const warnings = state.warnings.length > 0 && h("ul", { class: "caution" }, state.warnings.map((text) => h("li", {}, text)));
+  const warnings =
+    state.warnings.length > 0 &&
+    h(
+      "ul",
+      { class: "caution" },
+      state.warnings.map((text) => h("li", {}, text)),
+    );
   return [(others || warnings) && h("section", { "data-key": "findings" }, others, warnings), sections];
 }
