@@ -17,6 +17,8 @@ DROP = """files => {
   return dropped;
 }"""
 
+BARN = [[-120.2311, 46.4325], [-120.2284, 46.4328], [-120.2282, 46.4310]]
+
 
 @pytest.fixture
 def visit(browser):
@@ -25,7 +27,7 @@ def visit(browser):
 
     def open_page(address, width=1400):
         pages.append(page := browser.new_page(viewport={"width": width, "height": 900}))
-        page.set_default_timeout(20_000)
+        page.set_default_timeout(240_000)  # the kernels may have to compile, on a busy machine
         page.route(lambda url: not url.startswith(address.partition("?")[0]), lambda route: route.abort())
         page.on("pageerror", lambda error: errors.append(error.stack or str(error)))
         page.on("console", lambda said: said.type == "error" and "net::" not in said.text and errors.append(said.text))
@@ -162,14 +164,16 @@ def test_the_same_by_keyboard_alone_in_a_narrow_window(visit, serve, folder):
     use("Select 1")
     use("Skip")
     tab_to(page, "Deadline")
-    keys("9", "Control+Enter")
+    keys("9")
+    use("Place another")
+    keys("Control+Enter")  # is no Enter to the map
     briefing(page, 1)
     keys("Control+s")
     page.wait_for_selector("dialog[open]")
     keys("Enter")
     page.get_by_role("button", name="Saved").wait_for()
     mission = uavplan.load_mission(folder / "orchard.toml")
-    assert (mission.deadline, mission.layout.skip, len(mission.zones)) == (540, ("C9",), 1)
+    assert (mission.deadline, mission.layout.skip, len(mission.zones), len(mission.bases)) == (540, ("C9",), 1, 1)
     assert page.evaluate("document.documentElement.scrollWidth") == 800
 
 
@@ -207,6 +211,53 @@ def test_dragging_lassoing_and_undoing(visit, serve):
     assert not client.post("state")["drawn"] and client.state["choices"]["revalue"]
 
 
+def test_nothing_is_planned_or_saved_while_a_field_shows_what_was_not_taken(visit, serve, folder):
+    client = serve("orchard.toml")
+    client.post("draw", zones=[{"name": name, "corners": BARN, "ceiling_m": 20} for name in ("Barn", "Mast")])
+    page = visit(client.address)
+    ceiling = page.get_by_label("Up to").first
+    ceiling.fill("9o")
+    for key in ("Control+Enter", "Control+s"):
+        ceiling.press(key)
+        settle(page)
+    assert "not taken" in page.inner_text("#alerts") and ceiling.input_value() == "9o"
+    assert not client.post("state")["run"]["running"] and not client.state["plans"] and client.state["unsaved"]
+    page.dblclick('[aria-label="Remove Barn"]')
+    settle(page)
+    assert ceiling.input_value() == "20" and [zone["name"] for zone in client.post("state")["drawn"]] == ["Mast"]
+
+    # Ctrl+S takes what is typed in the mission file's box, or as a sensor's value.
+    page.click("summary:text('The mission file')")
+    page.fill("textarea", "min_sensors = 2\n" + client.state["text"])
+    page.keyboard.press("Control+s")
+    page.mouse.click(*spot(page, "A1"))
+    page.fill("#selection input", "7")
+    page.keyboard.press("Control+s")
+    settle(page)
+    mission = uavplan.load_mission(folder / "orchard.toml")
+    assert (mission.min_sensors, mission.layout.revalue) == (2, {"A1": 7})
+
+    # A text that is mended late does not undo what was done meanwhile.
+    text = page.input_value("textarea")
+    page.fill("textarea", f"{text}oops")
+    page.fill('[data-field="flight.wind_mps"]', "3.0")
+    page.fill("textarea", f"{text}# oops")
+    page.keyboard.press("Control+s")
+    settle(page)
+    page.keyboard.press("Escape")
+    assert "wind_mps = 3" in page.input_value("textarea")
+
+    # A field that has the focus follows a change that comes from elsewhere.
+    page.fill('[data-field="flight.wind_mps"]', "4")
+    page.keyboard.press("Enter")
+    settle(page)
+    client.post("state")
+    client.set("flight.wind_mps", 6)
+    page.evaluate("dispatchEvent(new Event('focus'))")
+    settle(page)
+    assert page.input_value('[data-field="flight.wind_mps"]') == "6"
+
+
 def test_a_fault_shows_beside_its_field_and_a_reload_keeps_what_was_typed(visit, serve):
     client = serve("orchard.toml")
     page = visit(client.address)
@@ -223,16 +274,23 @@ def test_a_fault_shows_beside_its_field_and_a_reload_keeps_what_was_typed(visit,
 
 def test_ticking_off_in_the_field_and_stopping_a_search(visit, serve):
     client = serve("wetland.toml")
+    client.set("flight.wind_mps", 1)
     first = client.plan()["sorties"][0]["sensors"]
     page = visit(client.address)
+    page.click("summary:text('Limits and preferences')")
+    page.select_option("#field-rounds", label="Very long")
     press(page, "In the field")
     page.get_by_label("Sortie 1 is flown").click()
     settle(page)
     page.mouse.click(*spot(page, first[0]))
-    press(page, "Replan the rest")
+    page.keyboard.press("Control+z")
+    assert {"Sensor", "Collected", "No-fly zone"} <= set(page.locator("#key span").all_inner_texts())
+    page.keyboard.press("Control+Enter")
+    page.wait_for_selector("#go:text('Stop and keep')")
+    assert page.get_by_label("Sortie 1 is flown").is_disabled()
     press(page, "Stop and keep")
     assert "Collected earlier" in briefing(page, 2).locator("#panel").inner_text()
-    assert set(client.post("state")["plan"]["earlier"]) == set(first[1:])
+    assert set(client.post("state")["plan"]["earlier"]) == set(first[1:]) and "wind_mps = 1" in client.state["text"]
 
 
 def test_names_stay_text(visit, serve):
@@ -256,6 +314,15 @@ def test_names_stay_text(visit, serve):
     assert "Reward: 2 → 5" in page.inner_text("#result")
     press(page, "In the field")
     assert markup in page.inner_text("#panel") and not page.locator("img[src=x]").count()
+
+
+def test_a_site_that_cannot_be_read_keeps_its_place_among_the_others(visit, serve):
+    client = serve("orchard.toml")
+    client.post("text", text="base = ['gate', '46.43, -120.23']\nsensors.file = 'orchard.csv'")
+    page = visit(client.address)
+    page.fill('[data-field="base.1.name"]', "Barn")
+    press(page, "Remove launch site 1")
+    assert [(site["name"], site["place"]) for site in client.post("state")["sites"]] == [("Barn", [-120.23, 46.43])]
 
 
 def test_a_zone_drawn_across_the_date_line_is_the_small_one(visit, serve, folder):

@@ -140,6 +140,31 @@ def test_a_zone_file_that_another_program_has_added_to_is_never_rewritten(serve,
     assert {zone.name for zone in uavplan.load_mission(folder / "orchard.toml").zones} == {"Barn", "Mast"}
 
 
+def test_a_zone_file_that_is_dropped_or_named_is_not_hidden_by_drawn_zones_of_that_name(serve, folder):
+    client = serve("orchard.toml")
+    client.post("draw", zones=[{"name": "Barn", "corners": SQUARE}])
+    client.post("save")
+    barn = (folder / "orchard-zones.geojson").read_text()
+    client.post("draw", zones=[])
+    client.set("zones", ["orchard-zones.geojson"])
+    client.post("draw", zones=[{"name": "Mast", "corners": SQUARE}])
+    client.drop("zones", {"orchard-zones-2.geojson": barn.replace("Barn", "Nest")})
+    client.post("save")
+    assert {zone.name for zone in uavplan.load_mission(folder / "orchard.toml").zones} == {"Barn", "Mast", "Nest"}
+
+
+def test_two_drafts_of_one_layout_keep_their_own_zones(serve, folder):
+    clients = {}
+    for name in ("Barn", "Mast"):
+        clients[name] = serve("orchard.csv")
+        clients[name].set("base.0", {"lat": 46.4315, "lon": -120.233})
+        clients[name].post("draw", zones=[{"name": name, "corners": SQUARE}])
+    for name, client in clients.items():
+        client.post("save", name=name)
+    for name in clients:
+        assert [zone.name for zone in uavplan.load_mission(folder / f"{name}.toml").zones] == [name]
+
+
 def test_what_another_program_writes_is_taken_in_or_else_kept_aside(serve, folder):
     client, file = serve("orchard.toml"), folder / "orchard.toml"
     file.write_text("min_sensors = 1\n" + file.read_text())
@@ -174,6 +199,11 @@ def test_a_shapefile_does_not_take_a_stray_part_of_another(serve, folder, tmp_pa
     client.post("remove", key="zones", name="barn-2.shp")
     client.drop("zones", parts)
     assert [zone["name"] for zone in client.state["zones"]] == ["Barn"] and not faults(client)
+
+    client.set("base.0", {"lat": 46.43, "lon": -120.233})
+    assert not client.plan()["stale"]
+    frame.assign(name="Mast").to_file(folder / client.state["files"]["zones"][0])  # only the .dbf differs
+    assert client.post("state")["plan"]["stale"] and client.state["zones"][0]["name"] == "Mast"
 
 
 def test_terrain_shows_before_there_is_a_launch_site(serve):

@@ -102,6 +102,39 @@ def test_a_replan_counts_the_ticks_and_takes_in_the_new_wind_and_zone(serve, fol
     assert "Batteries left" in client.ask("replan", rounds=1)
 
 
+def test_warnings_of_the_reading_and_of_a_changed_layout_reach_every_briefing(serve, folder):
+    (layout := folder / "few.csv").write_text("id,lat,lon\na,47.001,8\nb,47.002,8\nc,47.002,8\n")
+    client = serve("few.csv")
+    (warning,) = client.set("base.0", {"lat": 47, "lon": 8})["warnings"]
+    assert warning in client.plan()["warnings"]
+    layout.write_text(layout.read_text() + "d,47.003,8\n")
+    for _ in range(2):
+        plan = client.plan("replan")
+        assert plan["stale"] and "layout has changed" in plan["warnings"][0] and warning in plan["warnings"]
+
+
+def test_ticks_from_a_tab_that_is_behind_are_refused(serve):
+    client = serve("orchard.toml")
+    client.plan()
+    old = client.state["revision"]
+    client.post("report", report={"flown": [1]})
+    assert "another tab" in client.ask("report", revision=old, report={"now": "14:30"})
+    assert "another tab" in client.ask("replan", revision=old, rounds=1)
+
+
+def test_only_an_old_plan_that_was_not_used_makes_room(serve, monkeypatch):
+    monkeypatch.setattr("uavplan.server.plans._FEWEST_KEPT", 1)
+    client = serve("orchard.toml")
+    client.plan()
+    client.post("report", report={"flown": [1]})
+    client.plan()
+    client.plan()
+    assert len(client.state["plans"]) == 3
+    monkeypatch.setattr("uavplan.server.plans._KEPT_S", -1)
+    client.plan()
+    assert [plan["number"] for plan in client.state["plans"]] == [1, 4]
+
+
 def test_a_replan_that_is_refused_names_the_controls_of_the_page(serve):
     client = serve("wetland.toml")
     client.plan()
@@ -109,6 +142,7 @@ def test_a_replan_that_is_refused_names_the_controls_of_the_page(serve):
         {"flown": [1, 2], "now": "09:01"},
         {"now": "soon"},
         {"flown": [1], "charge": "150"},
+        {"flown": [1], "charge": "60,5"},
         {"now": "9:30", "elapsed": "5"},
     ):
         client.post("report", report=report)

@@ -12,7 +12,7 @@ from uavplan.model.flightplan import FlightPlan
 from uavplan.model.mission import Mission
 from uavplan.model.section import STATE_FIELDS
 from uavplan.outputs.briefing import totals
-from uavplan.server.checking import Memo
+from uavplan.server.checking import Memo, with_companions
 from uavplan.server.form import PARTS
 from uavplan.wording import in_words, listed, shortened
 
@@ -48,7 +48,7 @@ def settings_of(mission: Mission, memo: Memo) -> Settings:
 
 
 def _checksum(file: Path) -> int:
-    return zlib.crc32(file.read_bytes())
+    return zlib.crc32(b"".join(part.read_bytes() for part in with_companions(file)))
 
 
 def changed_keys(before: Settings, after: Settings) -> list[str]:
@@ -56,8 +56,8 @@ def changed_keys(before: Settings, after: Settings) -> list[str]:
     return [key for key in before | after if before.get(key) != after.get(key) and key != "name"]
 
 
-def overrides_for_replan(before: Settings, after: Settings, mission: Mission) -> dict[str, object]:
-    """The edits since the plan that is being flown, so that a replan has the new wind or the new zone too."""
+def changes_for_replan(before: Settings, after: Settings, mission: Mission) -> tuple[dict[str, object], Settings]:
+    """The edits since the plan that is being flown, such as a new wind, and the settings that its replan then has."""
     overrides = {key: after.get(key) for key in changed_keys(before, after)}
     if any(key.endswith((".sorties", ".first_charge")) for key in overrides):  # also if a table was added or removed
         raise InputError(
@@ -71,7 +71,7 @@ def overrides_for_replan(before: Settings, after: Settings, mission: Mission) ->
     if "sensors.revalue" in overrides:  # a sensor that is no longer revalued has its own value again
         named = before["sensors.revalue"].keys() | mission.layout.revalue.keys()
         overrides["sensors.revalue"] = {one.id: one.value for one in mission.sensors if one.id in named}
-    return overrides
+    return overrides, after | {_LAYOUT: before[_LAYOUT]}
 
 
 def setting_changes(before: Settings, after: Settings) -> list[str]:

@@ -12,6 +12,7 @@ from uavplan.geo.extent import LonLat
 from uavplan.inputs.layout.reading import Reading
 from uavplan.inputs.mission.draft import Draft
 from uavplan.inputs.mission.file import mission_of
+from uavplan.inputs.readers.vector import SHAPEFILE_PARTS
 from uavplan.model.mission import Mission
 from uavplan.model.sensor import Layout
 from uavplan.model.validation import Fault
@@ -32,7 +33,7 @@ class Memo:
 
     def of(self, topic: str, files: list[Path], given: object, read: Callable[[], Result]) -> Result:
         """What `read` gives. It is called only if the `files`, or the other things `given`, have changed."""
-        key = [_stamp(file) for file in files], given
+        key = [_stamp(part) for file in files for part in with_companions(file)], given
         if topic not in self._last or self._last[topic][0] != key:
             with collect_warnings() as warnings:
                 try:
@@ -45,6 +46,13 @@ class Memo:
         if isinstance(result, InputError):
             raise result.with_traceback(None)
         return result
+
+
+def with_companions(file: Path) -> list[Path]:
+    """A file and, if it is a shapefile, its other parts, which hold its heights and its coordinate system."""
+    endings = [part for part in SHAPEFILE_PARTS if part != ".shp"] if file.suffix.lower() == ".shp" else []
+    parts = (file.with_suffix(spelling) for ending in endings for spelling in (ending, ending.upper()))
+    return [file, *filter(Path.is_file, parts)]
 
 
 def _stamp(file: Path) -> Hashable:
@@ -67,7 +75,7 @@ class Checked:
 
 
 def check(workspace: Workspace, memo: Memo) -> Checked:
-    """What the page shows. It is not for planning, since `memo` may miss a change to a file's companions."""
+    """What the page shows. It is not for planning, since `memo` may miss a change to a file that another links to."""
     with collect_warnings() as warnings:
         keys, drawn = _keys(workspace)
         draft = _RememberingDraft(keys, workspace.folder.path, drawn, memo)

@@ -82,10 +82,15 @@ class Document(Record):
         return self.with_value([key], names[0] if key == "terrain" and len(names) == 1 else names or None)
 
     def with_drawn(self, drawn: tuple[DrawnZone, ...], new_file: str) -> Self:
-        """`new_file` is the name that their file takes, if it has none yet."""
-        file = self.drawn_file or new_file
+        """`new_file` is the name that their file takes, if it has none yet or that name is now another's."""
+        is_taken = not self.drawn and self.drawn_file in _listed(self.keys().get("zones"))
+        file = new_file if is_taken or not self.drawn_file else self.drawn_file
         listed = self.with_files("zones", [file]) if drawn else self.with_files("zones", [], file)
         return listed.model_copy(update={"drawn": drawn, "drawn_file": file})
+
+    def with_drawn_file(self, name: str) -> Self:
+        renamed = self.with_files("zones", [name], self.drawn_file)
+        return renamed.model_copy(update={"drawn": self.drawn, "drawn_file": name})
 
     def drawn_geojson(self) -> str:
         return json_text(_collection(self.drawn), one_line_each=("features",))

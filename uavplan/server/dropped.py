@@ -48,7 +48,9 @@ def take(workspace: Workspace, names: list[str], role: Role) -> str:
         if role == "mission":
             workspace.folder.require_inside(Document.read(files[0]).named_files())
         with writing(workspace.folder.path / names[0]):
-            return workspace.folder.take(files, may_rename=role != "companion")
+            if role == "companion":
+                return workspace.folder.take(files, may_rename=False, reserved="")
+            return workspace.folder.take(files, may_rename=True, reserved=workspace.document.drawn_file)
     finally:
         for file in files:
             file.unlink(missing_ok=True)

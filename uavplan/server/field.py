@@ -1,5 +1,6 @@
 """What a pilot ticks off in the field, as the arguments of `replan`."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +58,7 @@ def replan_arguments(plan: FlightPlan, report: FieldReport, logged: Logged, fold
     by_hand = [number for number in report.flown if number not in logged.sorties]
     sorties = [sortie for number, sortie in enumerate(plan.sorties, 1) if number in by_hand]
     assumed = {*logged.collected, *(visit.sensor for sortie in sorties for visit in sortie.visits)}
-    charge = report.charge.strip()
+    charges = re.split(r",(?=\s*\d+\s*=)", report.charge.strip())  # "1=60, 2=45", but "60,5" is not two
     return {
         "flown": by_hand,
         "failed": sorted(assumed - set(report.collected)),
@@ -65,7 +66,7 @@ def replan_arguments(plan: FlightPlan, report: FieldReport, logged: Logged, fold
         "log": [folder / name for name in logged.files],
         "now": report.now.strip() or None,
         "elapsed": value_of(["deadline"], report.elapsed),
-        "charge": ",".join(f"{part.strip().removesuffix('%')}%" for part in charge.split(",")) if charge else None,
+        "charge": ",".join(f"{part.strip().removesuffix('%')}%" for part in charges if part) or None,
         "overrides": {"vehicle.sorties": report.batteries} if report.batteries.strip() else {},
         **report.model_dump(include={"landed", "new_day", "best_effort"}),
     }

@@ -56,8 +56,11 @@ class MissionFolder:
     def free_name(self, stem: str, ending: str) -> str:
         return next(name for name in _variants(stem, ending) if not os.path.lexists(self.path / name))
 
-    def take(self, files: list[Path], may_rename: bool) -> str:
-        """Move in files of one stem, such as a shapefile's, and return the name of the first. None is replaced."""
+    def take(self, files: list[Path], may_rename: bool, reserved: str) -> str:
+        """Move in files of one stem, such as a shapefile's, and return the name of the first.
+
+        None is replaced, and none gets the name `reserved`.
+        """
 
         def is_free(file: Path, place: Path) -> bool:
             return not os.path.lexists(place) or (place.is_file() and filecmp.cmp(file, place, shallow=False))
@@ -66,10 +69,8 @@ class MissionFolder:
         for stem in _variants(files[0].stem, ""):
             places = [self.path / (stem + file.suffix) for file in files]
             # A stray part of another shapefile, such as its .prj, would be read with this one.
-            others = {one for one in self.path.iterdir() if one.stem == stem and one.suffix.lower() in parts} - {
-                *places
-            }
-            if all(map(is_free, files, places)) and not others:
+            others = {one for one in self.path.iterdir() if one.stem == stem and one.suffix.lower() in parts}
+            if all(map(is_free, files, places)) and others <= {*places} and places[0].name != reserved:
                 break
             if not may_rename:
                 raise InputError(

@@ -28,7 +28,7 @@ class Field(NamedTuple):
 PARTS = {
     "reading": [
         Field("sensors.crs", "Coordinate system", kind="text", empty="the file's own"),
-        Field("sensors.decimal", "Decimal mark", kind="choice", empty="as the table shows"),
+        Field("sensors.decimal", "Decimal mark", kind="choice", empty="as found"),
     ],
     "day": [
         Field("deadline", "Deadline", "min", "time", "none"),

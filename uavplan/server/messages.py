@@ -11,6 +11,7 @@ _REWORDED = {
     r"run the same command with --best-effort \(.*?\)": "tick “Best effort”",
     r",? (with|in) --flown(?: 1-6| all)?\b": " by ticking them",
     r"--flown\b": "the sorties ticked",
+    r"Name any that gave nothing with --failed": "Untick any that gave nothing",
     r"--failed\b": "the ticks",
     r"--set vehicle\.sorties(=N)?": "“Batteries left”",
     r"--set start=\S+?(?=,? )": "“First launch” of the set-up",

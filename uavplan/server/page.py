@@ -11,7 +11,7 @@ from uavplan.outputs.scene import COLOURS
 from uavplan.server.dropped import roles_by_ending
 
 _SCRIPTS = (
-    *("dom.js", "server.js", "fields.js", "files.js", "layers.js", "handles.js", "tools.js"),
+    *("dom.js", "server.js", "typing.js", "fields.js", "files.js", "layers.js", "handles.js", "tools.js"),
     *("sensors.js", "setup.js", "results.js", "field.js", "main.js"),
 )
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src * data:; base-uri 'none'; form-action 'none'"

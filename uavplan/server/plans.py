@@ -23,7 +23,8 @@ from uavplan.server.folder import replace_file, writing
 from uavplan.wording import clock
 
 _RECORD_FILE = "record.json"
-_MOST_KEPT = 30  # besides those that were written out or have a report from the field
+_FEWEST_KEPT = 30  # besides those that were written out or have a report from the field
+_KEPT_S = 30 * 86_400
 
 
 class PlanRecord(Record):
@@ -73,7 +74,8 @@ class Plans:
         folder = self.folder(number := max(taken, default=0) + 1)
         with collect_warnings() as warnings:
             page = map_html(plan)
-        news: dict[str, Any] = {"number": number, "made": time.time(), "warnings": [*record.warnings, *warnings]}
+        warnings = list(dict.fromkeys([*record.warnings, *warnings]))
+        news: dict[str, Any] = {"number": number, "made": time.time(), "warnings": warnings}
         with suppress(InputError):
             earlier = record.compared_with or 0
             news["changed_results"] = result_changes(self.plan(earlier), plan)
@@ -83,11 +85,16 @@ class Plans:
         replace_file(folder / PLAN_FILE, plan.to_json(folder).encode())
         replace_file(folder / "map.html", page.encode())
         self.update(record, **news)
-        unused = [one.number for one in self.records.values() if not one.written and one.report == FieldReport()]
-        for old in unused[:-_MOST_KEPT]:
-            self.records = {key: one for key, one in self.records.items() if key != old}
-            shutil.rmtree(self.folder(old), ignore_errors=True)
+        self._prune()
         return number
+
+    def _prune(self) -> None:
+        """A recent plan stays however many follow it, since its files may have been downloaded, and be in the air."""
+        unused = [one for one in self.records.values() if not one.written and one.report == FieldReport()]
+        for old in unused[:-_FEWEST_KEPT]:
+            if time.time() - old.made > _KEPT_S:
+                self.records = {key: one for key, one in self.records.items() if key != old.number}
+                shutil.rmtree(self.folder(old.number), ignore_errors=True)
 
     def update(self, record: PlanRecord, **changes: object) -> None:
         record = record.model_copy(update=changes)

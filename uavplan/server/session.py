@@ -17,7 +17,7 @@ from uavplan.model.validation import Record
 from uavplan.outputs.map import map_html
 from uavplan.progress import OnProgress, Progress
 from uavplan.server import dropped, field
-from uavplan.server.changes import Settings, changed_keys, overrides_for_replan, settings_of
+from uavplan.server.changes import changed_keys, changes_for_replan, settings_of
 from uavplan.server.checking import Memo, check, read_mission
 from uavplan.server.document import DrawnZone
 from uavplan.server.folder import replace_file
@@ -58,8 +58,10 @@ class Session:
 
     @property
     def revision(self) -> str:
-        """It differs once anything that an edit could refer to has changed."""
-        return f"{self._stamp}-{hash(self.workspace.document)}"
+        """It differs once anything that an edit could refer to has changed: the set-up, or the ticks in the field."""
+        records = self._plans.records.values() if self._plans else ()
+        reports = tuple((one.number, one.report) for one in records if one.report != field.FieldReport())
+        return f"{self._stamp}-{hash((self.workspace.document, reports))}"
 
     def state(self) -> dict[str, Any]:
         status = self.runner.status  # first, so that a run which it calls finished has its plan below
@@ -146,24 +148,24 @@ class Session:
         if self._chosen or not self.workspace.history.file or not self.workspace.folder.holds(out / "plan.json"):
             return
         with suppress(InputError), collect_warnings():
-            plan, (mission, settings) = planner.load_plan(out), self._read()
+            plan, (mission, record) = planner.load_plan(out), self._read()
             if _is_alike(plan.mission, mission) and not self.runner.status["running"]:
-                self._chosen = self.plans.add(plan, PlanRecord(settings=settings, written=True))
+                self._chosen = self.plans.add(plan, record.model_copy(update={"written": True}))
 
     def choose(self, number: int) -> None:
         self._chosen = self.plans.record(number).number
 
     def plan(self, rounds: int) -> None:
         self.workspace.refresh()
-        mission, settings = self._read()
-        record = PlanRecord(settings=settings, rounds=rounds, compared_with=self._chosen or None)
+        mission, record = self._read()
+        record = record.model_copy(update={"rounds": rounds, "compared_with": self._chosen or None})
         self._start(partial(planner.plan, mission, iterations=rounds), record)
 
     def replan(self, number: int, rounds: int) -> None:
         old, previous = self.plans.record(number), self.plans.plan(number)
+        mission, record = self._read()
         with collect_warnings() as warnings:
-            mission, settings = self._read()
-            overrides = overrides_for_replan(old.settings, settings, mission)
+            overrides, settings = changes_for_replan(old.settings, record.settings, mission)
         arguments = field.replan_arguments(previous, old.report, old.logged, self.workspace.folder.path)
         arguments["overrides"] |= overrides
 
@@ -172,15 +174,14 @@ class Session:
             typed = rest.mission.model_copy(update={"typed_paths": rest.mission.typed_paths | mission.typed_paths})
             return rest.model_copy(update={"mission": typed, "notes": tuple(map(reworded, rest.notes))})
 
-        self._start(
-            replan, PlanRecord(settings=settings, replan_of=old.number, compared_with=old.number, warnings=warnings)
-        )
+        warnings += record.warnings
+        self._start(replan, PlanRecord(settings=settings, replan_of=number, compared_with=number, warnings=warnings))
 
-    def _read(self) -> tuple[Mission, Settings]:
-        """The set-up shows the warnings of the reading already."""
-        with collect_warnings():
+    def _read(self) -> tuple[Mission, PlanRecord]:
+        """The mission, and the start of a plan's record. That has the warnings of the reading, for the briefing."""
+        with collect_warnings() as warnings:
             mission = read_mission(self.workspace)
-            return mission, settings_of(mission, self._memo)
+        return mission, PlanRecord(settings=settings_of(mission, self._memo), warnings=warnings)
 
     def _start(self, make: Callable[..., FlightPlan], record: PlanRecord) -> None:
         plans = self.plans

@@ -139,7 +139,6 @@ class Workspace:
 
     def save(self, name: str) -> None:
         """Write the drawn zones and the mission file, which takes `name` if it has none yet."""
-        document, saved = self.document, self.history.saved
         if not (file := self.history.file):
             file = check_name(name.strip() if is_mission_file(Path(name.strip())) else f"{name.strip()}.toml")
             if os.path.lexists(self.folder.path / file):
@@ -148,12 +147,20 @@ class Workspace:
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"{file} is read-only. Make it writable, and save again.")
         with writing(target):
-            self._keep_others_version(target, saved)
+            self._leave_others_zones(Path(file).stem)
+            self._keep_others_version(target, self.history.saved)
+            document = self.document
             if document.drawn:
                 replace_file(self.folder.path / document.drawn_file, document.drawn_geojson().encode())
             line_end = "\r\n" if target.exists() and b"\r" in target.read_bytes() else "\n"
             replace_file(target, document.text.replace("\n", line_end).encode())
         self._keep(file=file, saved=document)
+
+    def _leave_others_zones(self, stem: str) -> None:
+        """Give the drawn zones another file if, since they were drawn, another mission has saved its own in theirs."""
+        name = self.document.drawn_file
+        if self.document.drawn and name != self.history.saved.drawn_file and os.path.lexists(self.folder.path / name):
+            self._step(self.document.with_drawn_file(self.folder.free_name(f"{stem}-zones", ".geojson")))
 
     def _keep_others_version(self, target: Path, saved: Document) -> None:
         """Copy aside each file that Save would replace, and that is not as the page last read or wrote it."""

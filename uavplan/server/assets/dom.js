@@ -56,7 +56,7 @@ function patch(node, wanted) {
   patchChildren(node, wanted);
   const { value, ...others } = wanted.live;
   Object.assign(node, others);
-  if (value !== undefined && !node.isBeingTyped && node.value !== value) node.value = value;
+  if (value !== undefined && node.value !== value) node.value = value;
 }
 
 /** Ask in a dialog, and give the value of the button pressed, or "". */

@@ -94,7 +94,7 @@ function fieldPanel() {
     { href: address(`plans/${plan.number}/debrief.html`), target: "_blank" },
     "See what was flown",
   );
-  return [
+  const sections = [
     section(
       "The plan being flown",
       null,
@@ -145,4 +145,6 @@ function fieldPanel() {
       h("p", { class: "quiet" }, "Change the wind, the deadline or the zones in the set-up."),
     ),
   ];
+  // A tick made during a run would be in no plan.
+  return h("fieldset", { disabled: state.run.running }, sections);
 }

@@ -1,6 +1,5 @@
-// Fields of the forms, with their faults beside them. What is typed is sent after a pause, or on leaving the field.
+// Fields of the forms, with their faults beside them.
 
-const TYPING_PAUSE_MS = 500;
 const SPOKEN = {
   px4: "PX4",
   ardupilot: "ArduPilot",
@@ -10,28 +9,9 @@ const SPOKEN = {
   m350: "Matrice 350",
   x500: "X500",
 };
-let typed = null; // the edit that is still to be sent
 let placedFaults = new Set(); // those that show beside a field
 
 const keyOf = (path) => path.join(".");
-
-function sendTyped() {
-  if (!typed) return;
-  const { input, path, body, key, timer } = typed;
-  typed = null;
-  clearTimeout(timer);
-  send(path, body, key).then(() => {
-    // The server's spelling replaces the user's only once the field is left, and never that of a refused edit.
-    input.isBeingTyped = document.activeElement === input || key in ui.refused;
-    render();
-  });
-}
-
-window.addEventListener("pagehide", () => typed && post(typed.path, typed.body(), true));
-document.addEventListener("focusout", ({ target }) => {
-  if (typed) sendTyped();
-  else if (!(target.dataset?.field in ui.refused)) target.isBeingTyped = false;
-});
 
 /** The faults at `path` and, if `within`, at the keys under it. */
 function faultsAt(path, within = false) {
@@ -56,7 +36,7 @@ function faultBox(texts, id) {
 
 /** A control under its label, and over its faults. `control` takes the attributes that tie it to them. */
 function labelled({ key, label, unit, faults = [], wide }, control) {
-  const texts = [...faults, ...(key in ui.refused ? [ui.refused[key]] : [])];
+  const texts = [...faults, ownTexts.get(key)?.refusal].filter(Boolean);
   const id = `field-${key}`;
   const tie = {
     id,
@@ -77,23 +57,13 @@ function labelled({ key, label, unit, faults = [], wide }, control) {
 /** `body` takes the text, and gives the request for the route `path`. */
 function textField(field, path, body) {
   const { key, text, placeholder } = field;
-  const oninput = ({ target }) => {
-    clearTimeout(typed?.timer);
-    const { value } = target;
-    target.isBeingTyped = true;
-    typed = {
-      input: target,
-      path,
-      key,
-      body: () => ({ typing: key, ...body(value) }),
-      timer: setTimeout(sendTyped, TYPING_PAUSE_MS),
-    };
-  };
+  const value = ownText(key) ?? text;
+  const oninput = ({ target }) => noteTyping(key, target.value, path, body, TYPING_PAUSE_MS);
   const onkeydown = (event) => {
     if (event.key === "Enter") sendTyped();
   };
   return labelled(field, (tie) =>
-    h("input", { ...tie, value: text, placeholder, oninput, onkeydown, autocomplete: "off", spellcheck: "false" }),
+    h("input", { ...tie, value, placeholder, oninput, onkeydown, autocomplete: "off", spellcheck: "false" }),
   );
 }
 

@@ -18,6 +18,7 @@ function handlesOf(className, size) {
     });
     marker.on("click", () => marker.handle.click?.()).on("contextmenu", () => marker.handle.remove?.());
     marker.getElement().addEventListener("keydown", (event) => {
+      if (event.ctrlKey || event.metaKey || ui.tab !== "setup") return;
       if (event.key in ARROWS) {
         const point = map
           .latLngToLayerPoint(marker.getLatLng())
@@ -56,8 +57,10 @@ const [showPads, showCorners, showMiddles] = [
 
 /** The edits that change one launch site. Sites from a file are first written into the mission. */
 function siteEdits(...edits) {
-  const table = ({ name, place }) => ({ ...(name && { name }), lat: place[1], lon: place[0] });
-  const tables = state.sites.filter(({ place }) => place).map(table);
+  const tables = state.sites.map(({ name, place }) => ({
+    ...(name && { name }),
+    ...(place && { lat: place[1], lon: place[0] }),
+  }));
   const written = [
     { path: ["base"], value: null },
     { path: ["base"], value: tables.length ? tables : null },
@@ -76,7 +79,11 @@ const addSite = ([lon, lat]) =>
       value: { lat, lon },
     }),
   );
-const removeSite = (index) => edit(() => siteEdits({ path: ["base", index], value: null }));
+
+function removeSite(index) {
+  edit(() => siteEdits({ path: ["base", index], value: null }));
+  forgetTexts("base.");
+}
 
 function renderPads() {
   const sites = state.sites.map(({ name, place }, index) => ({
@@ -111,7 +118,8 @@ const withZone = (index, change) => (zones) =>
 
 function removeZone(index) {
   ui.zone = null;
-  return redraw((zones) => zones.toSpliced(index, 1));
+  redraw((zones) => zones.toSpliced(index, 1));
+  forgetTexts("drawn.");
 }
 
 function renderDrawn() {

@@ -109,26 +109,57 @@ function readSensors() {
   return areNew;
 }
 
+/** A sensor has one mark with a fill, and over that perhaps a ring. */
+const MARKS = {
+  Sensor: { color: "#fff", weight: 1, fillColor: BLUE },
+  "Not in the plan": { color: GREY, weight: 1.5, fillColor: "#fff" },
+  Skipped: { color: GREY, weight: 1, fillColor: "#c9ced5" },
+  Required: { color: INK, weight: 3 },
+  Collected: { color: "#fff", weight: 1, fillColor: "#1a7f37" },
+  Selected: { color: GOLD, weight: 4 },
+};
+
 function styleSensors() {
   const most = sensors.reduce((value, sensor) => Math.max(value, sensor.value), 0) || 1;
   const size = sensors.length > 1000 ? 0.55 : sensors.length > 200 ? 0.75 : 1;
-  const isInField = ui.tab === "field" && state.plan;
-  const collected = new Set(isInField ? [...state.plan.report.collected, ...state.plan.earlier] : []);
-  const planned = new Set(
-    state.plan?.stale === false || isInField
-      ? state.plan.sorties.flatMap((sortie) => sortie.sensors)
-      : sensors.map(({ id }) => id),
-  );
+  const { plan } = state;
+  const isInField = ui.tab === "field";
+  const collected = new Set(isInField ? [...plan.report.collected, ...plan.earlier] : plan?.stale ? [] : plan?.earlier);
+  const planned = plan && (isInField || !plan.stale) && new Set(plan.sorties.flatMap((sortie) => sortie.sensors));
+  const used = new Set();
   for (const sensor of sensors) {
     const { id, choice, value } = sensor;
-    let style = { radius: size * (4 + 3.5 * Math.sqrt(value / most)), color: "#fff", weight: 1, fillColor: BLUE };
-    if (!planned.has(id)) style = { ...style, color: GREY, weight: 1.5, fillColor: "#fff" };
-    if (choice === "skipped") style = { ...style, color: GREY, weight: 1, fillColor: "#c9ced5", radius: 3.5 * size };
-    if (choice === "required") style = { ...style, color: INK, weight: 3 * size };
-    if (collected.has(id)) style = { ...style, color: "#fff", fillColor: "#1a7f37" };
-    if (!isInField && ui.selected.has(id)) style = { ...style, color: GOLD, weight: 4 * size };
+    const isLeftOut = planned && !planned.has(id);
+    const marks = [
+      collected.has(id) ? "Collected" : choice === "skipped" ? "Skipped" : isLeftOut ? "Not in the plan" : "Sensor",
+      choice === "required" && "Required",
+      !isInField && ui.selected.has(id) && "Selected",
+    ].filter(Boolean);
+    const style = Object.assign({}, ...marks.map((mark) => MARKS[mark]));
+    style.weight *= marks.length > 1 ? size : 1;
+    style.radius = size * (choice === "skipped" ? 3.5 : 4 + 3.5 * Math.sqrt(value / most));
     if (!same(style, sensor.style)) sensor.marker.setStyle((sensor.style = style));
+    for (const mark of marks) used.add(mark);
   }
+  renderKey(used);
+}
+
+/** The key to the marks and the zones that are on the map. */
+function renderKey(used) {
+  const entry = (label, kind, { color, weight, fillColor = BLUE, dashArray }) => {
+    const style = `border: ${Math.min(weight, 3)}px ${dashArray ? "dashed" : "solid"} ${color}; background: ${fillColor}`;
+    return h("span", {}, h("i", { class: kind, style }), label);
+  };
+  const marks = Object.entries(MARKS).filter(([mark]) => used.has(mark));
+  const zones = new Map([...state.zones, ...state.drawn].map(zoneStyle).map((style) => [style.color, style]));
+  show(
+    "#key",
+    marks.map(([mark, style]) => entry(mark, "round", style)),
+    [...zones].map(([color, style]) =>
+      entry(color === RED ? "No-fly zone" : "Zone not avoided", null, { ...style, fillColor: `${color}29` }),
+    ),
+    sensors.some(({ value }) => value !== sensors[0].value) && h("span", {}, "Larger is worth more"),
+  );
 }
 
 function renderNames() {

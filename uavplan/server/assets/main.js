@@ -11,24 +11,25 @@ function turnTo(tab) {
 }
 
 function startAfresh() {
-  Object.assign(ui, { zone: null, refused: {} });
+  ui.zone = null;
+  ui.selected.clear();
+  forgetTexts();
   turnTo("setup");
   fitSite();
 }
 
-/** Undo with -1, and redo with 1. */
-function go(steps) {
+/** Undo with -1, and redo with 1. They change the set-up, and so work only where that can be seen. */
+async function go(steps) {
+  if (ui.tab !== "setup") return;
   sendTyped();
-  send("go", () => ({ steps })).then(() => {
-    ui.refused = {};
-    for (const input of findAll("#panel input")) input.isBeingTyped = false;
-    render();
-  });
+  await queue;
+  if (steps > 0 || !dropText(refusedKey())) await send("go", () => ({ steps }));
+  forgetTexts();
+  render();
 }
 
 async function save() {
-  sendTyped();
-  await queue;
+  if (!(await isAllTaken())) return;
   const input = h("input", { value: state.newFile, required: true, "aria-label": "File name" });
   const content = [h("p", { class: "quiet" }, "In ", h("bdi", {}, state.folder)), input];
   if (state.file || (await ask("Save the mission as", content, [["save", "Save"]])))
@@ -57,14 +58,16 @@ function renderBar() {
       "aria-current": ui.tab === name && "page",
       disabled: name !== "setup" && !state.plan,
     });
-  const isSaved = state.file && !state.unsaved;
+  const isSaved = state.file && !state.unsaved && !refusedKey();
+  const step = (label, steps, isPossible, title) =>
+    button(label, () => go(steps), { "aria-disabled": String(!isPossible || ui.tab !== "setup"), title });
   show(
     "#bar",
     h("h1", {}, "uavplan"),
     missionChoice(),
     h("nav", { "aria-label": "Steps" }, Object.entries(TABS).map(tab)),
-    button("Undo", () => go(-1), { "aria-disabled": String(!state.canUndo), title: "Ctrl+Z" }),
-    button("Redo", () => go(1), { "aria-disabled": String(!state.canRedo), title: "Ctrl+Shift+Z" }),
+    step("Undo", -1, state.canUndo || refusedKey(), "Undo a change to the set-up (Ctrl+Z)"),
+    step("Redo", 1, state.canRedo, "Redo it (Ctrl+Shift+Z)"),
     button(isSaved ? "Saved" : "Save", save, {
       id: "save",
       "aria-disabled": String(Boolean(isSaved)),
@@ -121,24 +124,23 @@ function render() {
     drawZones(state.zones);
     renderBaseMaps();
   }
-  for (const part of [
-    renderBar,
-    renderTools,
-    renderPads,
-    renderDrawn,
-    styleSensors,
-    renderSelection,
-    renderRun,
-    renderBriefing,
-  ])
-    part();
+  renderBar();
+  renderTools();
+  renderPads();
+  renderDrawn();
+  styleSensors();
+  renderSelection();
+  renderRun();
+  renderBriefing();
   show("#panel", ui.tab === "field" ? fieldPanel() : setupPanel());
+  forgetTextsWithoutField();
 }
 
 document.addEventListener("keydown", (event) => {
   if (!state || find("#question").open) return;
   const key = event.ctrlKey || event.metaKey ? event.key.toLowerCase() : "";
-  if (event.key === "Escape") {
+  if (event.key === "Escape" && dropText(event.target.dataset?.field)) render();
+  else if (event.key === "Escape") {
     ui.zone = null;
     ui.selected.clear();
     useTool("select");

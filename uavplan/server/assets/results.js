@@ -3,9 +3,18 @@
 const figure = (value) => Number(value.toPrecision(6)).toLocaleString("en");
 const planName = ({ number, replan_of }) => `Plan ${number}${replan_of ? `, the rest of plan ${replan_of}` : ""}`;
 
-function startRun(path) {
-  sendTyped();
-  send(path, () => ({ rounds: Number(ui.rounds) }));
+async function startRun(path) {
+  ui.busy = "Starting…";
+  renderAction();
+  try {
+    if (!(await isAllTaken())) return;
+    if (!state.faults.length) return await send(path, () => ({ rounds: Number(ui.rounds) }));
+    turnTo("setup");
+    showFirstFault();
+  } finally {
+    ui.busy = "";
+    renderAction();
+  }
 }
 
 function showFirstFault() {
@@ -15,40 +24,31 @@ function showFirstFault() {
   (find("#panel [aria-invalid]") ?? find("#panel button")).focus({ preventScroll: Boolean(fault) });
 }
 
-/** One button that plans or stops, so that it keeps the focus. */
+function progressLine({ stage, reward, bound }) {
+  if (reward === undefined) return stage;
+  return `${stage} · reward ${figure(reward)}${bound === undefined ? "" : ` of at most ${figure(bound)}`}`;
+}
+
+function nextStep() {
+  const { faults, layout, sites } = state;
+  if (!faults.length) return "";
+  if (!layout) return "First, drop in the sensors.";
+  if (faults.length === 1 && !sites.length) return "Next, place a launch site.";
+  return `${counted(faults.length, "fault")} to mend in the set-up.`;
+}
+
+/** One button that plans or stops, so that it keeps the focus. It waits for a file that is being read. */
 function renderAction() {
-  const { run, faults } = state;
-  const isInField = ui.tab === "field";
-  let [label, act, line] = [
-    isInField ? "Replan the rest" : "Plan",
-    () => startRun(isInField ? "replan" : "plan"),
-    ui.busy,
-  ];
-  if (run.running) {
-    const best =
-      run.reward === undefined
-        ? ""
-        : ` · reward ${figure(run.reward)}${run.bound === undefined ? "" : ` of at most ${figure(run.bound)}`}`;
-    [label, act, line] = [
-      run.reward === undefined ? "Stop" : "Stop and keep",
-      () => post("stop", {}).catch(() => {}),
-      run.stage + best,
-    ];
-  } else if (faults.length && !line) {
-    const isOnlySite = faults.length === 1 && !state.sites.length;
-    line = !state.layout
-      ? "First, drop in the sensors."
-      : isOnlySite
-        ? "Next, place a launch site."
-        : `${counted(faults.length, "fault")} to mend in the set-up.`;
-    act = async () => {
-      sendTyped();
-      await queue;
-      if (!state.faults.length) return startRun(isInField ? "replan" : "plan");
-      turnTo("setup");
-      showFirstFault();
-    };
-  }
+  const { run } = state;
+  const [path, start] = ui.tab === "field" ? ["replan", "Replan the rest"] : ["plan", "Plan"];
+  const stop = run.reward === undefined ? "Stop" : "Stop and keep";
+  const line = run.running ? progressLine(run) : ui.busy || nextStep();
+  const isWaiting = !run.running && ui.busy !== "";
+  const act = ({ detail }) => {
+    if (detail > 1) return; // the second half of a double click would stop what the first began
+    if (run.running) post("stop", {}).catch(() => {});
+    else if (!isWaiting) startRun(path);
+  };
   show(
     "#action",
     run.error && h("div", { class: "fault", role: "alert", tabindex: 0 }, run.error),
@@ -60,7 +60,7 @@ function renderAction() {
         max: 1,
         ...(run.share != null && { value: run.share }),
       }),
-    button(label, act, { id: "go", class: "primary", disabled: isInField && !state.plan }),
+    button(run.running ? stop : start, act, { id: "go", class: "primary", "aria-disabled": isWaiting && "true" }),
   );
 }
 
@@ -73,7 +73,10 @@ function planChoice() {
   const options = state.plans.map((plan) =>
     h("option", { value: String(plan.number) }, `${planName(plan)} · ${timeOfDay(plan.made)}`),
   );
-  const onchange = ({ target: { value } }) => send("choose", () => ({ number: Number(value) }));
+  const onchange = ({ target: { value } }) => {
+    forgetTexts("report.");
+    send("choose", () => ({ number: Number(value) }));
+  };
   return h("select", { "aria-label": "Which plan", value: String(state.plan.number), onchange }, options);
 }
 

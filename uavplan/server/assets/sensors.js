@@ -1,28 +1,24 @@
 // The sensors: how their file was read, and which are skipped, required or revalued.
 
 const MOST_LISTED = 50;
-const MAIN_ROLES = { id: "Name", lat: "Latitude", lon: "Longitude", x: "East (x)", y: "North (y)", value: "Value" };
+const MOST_VALUE = 1e15;
+const MAIN_ROLES = { id: "Name", value: "Value", lat: "Latitude", lon: "Longitude", x: "East (x)", y: "North (y)" };
 const MORE_ROLES = {
-  ...{
-    position: "Whole position",
-    elevation: "Elevation",
-    service: "Download time",
-    radio_range_m: "Radio range",
-    required: "Required",
-  },
-  ...{
-    opens: "Window opens",
-    closes: "Window closes",
-    half_life: "Half-life",
-    fill_time: "Refill time",
-    max_visits: "Most visits",
-  },
+  position: "Whole position",
+  elevation: "Elevation",
+  service: "Download time",
+  radio_range_m: "Radio range",
+  opens: "Window opens",
+  closes: "Window closes",
+  half_life: "Half-life",
+  fill_time: "Refill time",
+  max_visits: "Most visits",
+  required: "Required",
 };
 let sought = "";
 
 function select(ids, adds = false) {
   ui.selected = new Set([...(adds ? ui.selected : []), ...ids]);
-  delete ui.refused.revalue;
   render();
 }
 
@@ -39,6 +35,8 @@ function listSelected(wanted) {
 }
 
 function revalueBody(ids, text) {
+  if (!(Number(text) >= 0 && Number(text) <= MOST_VALUE))
+    throw new Error("Give a number of 0 or more, such as 2.5, or leave it blank for the layout's own value.");
   const values = new Map(state.choices.revalue);
   for (const id of ids) values[text.trim() ? "set" : "delete"](id, Number(text));
   return { edits: [{ path: ["sensors", "revalue"], value: values.size ? Object.fromEntries(values) : null }] };
@@ -49,23 +47,9 @@ function renderSelection() {
   if (!chosen.length) return show("#selection");
   const allAre = (choice) => String(chosen.every((sensor) => sensor.choice === choice));
   const value = chosen.every((sensor) => sensor.value === chosen[0].value) ? String(chosen[0].value) : "";
-  const revalue = ({ target }) => {
-    target.isBeingTyped = false;
-    if (target.reportValidity())
-      send(
-        "edit",
-        revalueBody.bind(
-          null,
-          chosen.map(({ id }) => id),
-          target.value,
-        ),
-      );
-  };
-  const typing = {
-    oninput: ({ target }) => (target.isBeingTyped = true),
-    onchange: revalue,
-    title: "Leave it blank for the layout's own value",
-  };
+  const ids = chosen.map(({ id }) => id);
+  const key = `revalue.${sensors.indexOf(chosen[0])}.${sensors.indexOf(chosen.at(-1))}.${ids.length}`;
+  const field = { key, label: "Value", text: value, placeholder: value ? "own" : "mixed" };
   show(
     "#selection",
     h("b", {}, h("bdi", {}, chosen.length > 1 ? counted(chosen.length, "sensor") : chosen[0].id)),
@@ -78,12 +62,7 @@ function renderSelection() {
         ["required", "Require", "require"],
       ].map(([choice, label, key]) => button(label, () => listSelected(key), { "aria-pressed": allAre(choice) })),
     ),
-    h(
-      "label",
-      {},
-      "Value ",
-      h("input", { type: "number", min: 0, max: 1e15, step: "any", value, placeholder: "mixed", ...typing }),
-    ),
+    textField(field, "edit", (text) => revalueBody(ids, text)),
   );
 }
 
@@ -135,7 +114,7 @@ function readingForm(layout) {
     ];
     return choiceField(field, options, (value) => setKey(path, value === FOUND ? null : value === UNUSED ? "" : value));
   };
-  const layer = { key: "sensors.layer", label: "Sheet or layer", text: layout.layer };
+  const layer = { key: "sensors.layer", label: "Sheet or layer", text: layout.layer, wide: true };
   const layers = [["", "–"], ...layout.layers.map((name) => [name, name])];
   const rows = layout.columns[0]?.map((_, row) =>
     h(

@@ -3,28 +3,29 @@
 const TOKEN = new URLSearchParams(location.search).get("token");
 const POLL_MS = 120;
 const NO_ANSWER = "uavplan does not answer. Run `uavplan serve` again and open its new address: your edits are kept.";
+const OWN_FAULT = "This is a fault in uavplan or a plugin. The terminal has the details.";
 
 let state = null;
-/** What only this tab knows. `refused` has, by field, why its last edit was not taken. */
+/** What only this tab knows. */
 const ui = {
   tab: "setup",
   tool: "select",
   selected: new Set(),
   zone: null,
   alerts: [],
-  refused: {},
   rounds: "300",
   busy: "",
 };
 let queue = Promise.resolve();
 let waiting = 0;
+let refusalCount = 0;
 
 const address = (path, query = {}) => `${path}?${new URLSearchParams({ token: TOKEN, ...query })}`;
 
 async function request(path, options, query) {
   const response = await fetch(address(path, query), options).catch(() => Promise.reject(new Error(NO_ANSWER)));
   if (response.ok) return response.json();
-  throw new Error(response.status === 403 ? NO_ANSWER : await response.text());
+  throw new Error({ 403: NO_ANSWER, 500: OWN_FAULT }[response.status] ?? (await response.text()));
 }
 
 function post(path, body, keepalive = false) {
@@ -43,33 +44,33 @@ function tell(text, kind = "error") {
 
 /**
  * Act, and give whether the server did. `body` is a function, called once all earlier requests are answered.
- * A refusal shows beside the `field` of that key, or else at the top.
+ * `settle` takes the refusal, or null, before the page is drawn.
  */
-function send(path, body = () => ({}), field = null) {
+function send(path, body = () => ({}), settle = (refusal) => refusal && tell(refusal)) {
+  if (path !== "state") sendTyped();
   document.body.dataset.waiting = ++waiting;
-  queue = queue.then(async () => {
-    let isDone = false;
+  const answered = queue.then(async () => {
+    let refusal;
     try {
       const answer = await post(path, body());
-      state = answer.state;
+      ({ state, refusal } = answer);
       ui.alerts = ui.alerts.filter(
         (alert) => alert.kind === "notice" || (path === "state" && alert.text !== NO_ANSWER),
       );
-      delete ui.refused[field];
-      if (answer.refusal && field) ui.refused[field] = answer.refusal;
-      else if (answer.refusal) tell(answer.refusal);
       if (answer.said) tell(answer.said, "done");
       for (const notice of answer.notices) tell(notice, "notice");
-      isDone = !answer.refusal;
     } catch (error) {
-      tell(error.message);
+      refusal = error.message;
     }
+    if (refusal) refusalCount++;
+    settle(refusal);
     document.body.dataset.waiting = --waiting;
     render();
     if (state?.run.running) followRun();
-    return isDone;
+    return !refusal;
   });
-  return queue;
+  queue = answered.catch(reportError); // a fault in drawing must not hold up later edits
+  return answered;
 }
 
 /** `edits` gives a list of {path, value} or {path, typed}. */
@@ -90,7 +91,7 @@ async function followRun() {
   const [revision, before] = [state.revision, state.plan?.number];
   try {
     for (let run = state.run; run.running; run = await request("run")) {
-      state.run = run;
+      if (state.run.running) state.run = run; // or a later answer has told of its end
       renderRun();
       await new Promise((resolve) => setTimeout(resolve, POLL_MS));
     }

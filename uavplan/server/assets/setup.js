@@ -5,8 +5,12 @@ const MOST_ZONES_LISTED = 200;
 
 const section = (title, role, ...content) =>
   h("section", { "data-key": title, "data-role": role }, h("h2", {}, title), content);
-const removeButton = (what, onclick) =>
-  button("×", onclick, { class: "plain", "aria-label": `Remove ${what}`, title: `Remove ${what}` });
+
+/** A double click removes one row, and not also the next, which takes its place. */
+function removeButton(what, remove) {
+  const label = `Remove ${what}`;
+  return button("×", ({ detail }) => detail > 1 || remove(), { class: "plain", "aria-label": label, title: label });
+}
 
 function siteSection() {
   const row = (site, index) => {
@@ -150,6 +154,11 @@ function terrainSection() {
   );
 }
 
+function removeKind(index) {
+  setKey(["vehicle", index], null);
+  forgetTexts("vehicle.");
+}
+
 function vehicleSection() {
   const { vehicles } = state.form;
   const kind = (form, index) =>
@@ -161,7 +170,7 @@ function vehicleSection() {
           "p",
           { class: "row" },
           h("b", {}, `Kind ${index + 1}`),
-          removeButton(`kind ${index + 1}`, () => setKey(["vehicle", index], null)),
+          removeButton(`kind ${index + 1}`, () => removeKind(index)),
         ),
       fieldGrid(form.vehicle.map(keyField)),
       folded(
@@ -175,24 +184,20 @@ function vehicleSection() {
   return section("Aircraft", null, vehicles.map(kind));
 }
 
+let textTypedOver = ""; // the mission file as it was when the typing in its box began
+
+function textBody(text) {
+  if (state.text === textTypedOver || state.text === text) return { text };
+  throw new Error("The set-up has changed since you began to type here. Copy your lines, press Esc, and put them in.");
+}
+
 function textSection() {
-  const apply = async () => {
-    const area = find("#field-text");
-    if (await send("text", () => ({ text: area.value }), "text")) area.isBeingEdited = false;
-    render();
+  const value = ownText("text") ?? state.text;
+  const oninput = ({ target }) => {
+    if (ownTexts.get("text")?.takenAt || !ownTexts.has("text")) textTypedOver = state.text;
+    noteTyping("text", target.value, "text", textBody);
   };
-  const area = find("#field-text");
-  const oninput = ({ target }) => (target.isBeingEdited = true);
-  const control = (tie) =>
-    h("textarea", {
-      ...tie,
-      rows: 16,
-      spellcheck: "false",
-      wrap: "off",
-      value: area?.isBeingEdited ? area.value : state.text,
-      oninput,
-      onchange: apply,
-    });
+  const control = (tie) => h("textarea", { ...tie, rows: 16, spellcheck: "false", wrap: "off", value, oninput });
   return h(
     "section",
     {},

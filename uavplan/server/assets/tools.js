@@ -63,7 +63,7 @@ function finishSketch(adds = false) {
 function actAt(latLng, adds) {
   const isNear = (corner) => map.latLngToLayerPoint(corner).distanceTo(map.latLngToLayerPoint(latLng)) < CLOSING_PX;
   const sensor = sensorAt(latLng);
-  if (ui.tab === "field") return sensor && toggleCollected(sensor.id);
+  if (ui.tab === "field") return sensor && !state.run.running && toggleCollected(sensor.id);
   if (isPolar()) return;
   if (ui.tool === "site") {
     useTool("select");
@@ -107,7 +107,7 @@ map.getContainer().addEventListener("pointerdown", (down) => {
 });
 
 map.getContainer().addEventListener("keydown", (event) => {
-  if (event.target !== map.getContainer()) return;
+  if (event.target !== map.getContainer() || event.ctrlKey || event.metaKey) return;
   if (event.key === "Enter") actAt(map.getCenter(), event.shiftKey);
   else if (event.key === "Backspace" && sketch.length) setSketch(sketch.slice(0, -1));
   else if (event.key === "Delete" && ui.zone !== null) removeZone(ui.zone);
@@ -117,7 +117,7 @@ function hint() {
   if (!state.sensors.length)
     return state.layout ? "The sensors could not be read: see the panel." : "Drop your file anywhere on this page.";
   if (isPolar()) return "This map ends at 85°. Type the launch site's position; the briefing's map is right.";
-  if (ui.tab === "field") return "Click a sensor to tick it off. Those collected are green.";
+  if (ui.tab === "field") return "Click a sensor to tick it off.";
   if (ui.tool === "site") return "Click where you will launch.";
   if (ui.tool === "lasso") return "Drag round the sensors. Shift adds them to those selected.";
   if (ui.tool === "zone")
