@@ -55,6 +55,22 @@ def test_a_refusal_to_plan_is_shown_and_the_last_plan_stays(serve):
     assert client.state["plan"]["number"] == 1 and client.state["plan"]["stale"]
 
 
+def test_remedies_name_the_controls_of_the_page(serve):
+    client = serve("orchard.toml")
+    lon, lat = client.state["sites"][0]["place"]
+    corners = [[lon - 1e-4, lat - 1e-4], [lon + 1e-4, lat], [lon, lat + 1e-4]]
+    client.post("draw", zones=[{"name": "Barn", "corners": corners}])
+    client.post("plan", rounds=1)
+    assert "“May enter”" in client.wait()["run"]["error"]
+    for role, content, control in [
+        ("sites", b"name,x,y\ngate,465351,5218978\n", "“The mission file”"),
+        ("layout", b"A,46.43,10.23\nB,46.44,10.24\n", "“Columns and coordinate system”"),
+    ]:
+        client.drop(role, {f"{role}.csv": content})
+        causes = " ".join(fault["cause"] for fault in client.state["faults"])
+        assert control in causes and "--" not in causes
+
+
 def test_what_changed_is_told_and_only_a_real_change_makes_a_plan_stale(serve, folder):
     client = serve("orchard.toml")
     client.set("deadline", None)

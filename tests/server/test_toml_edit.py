@@ -2,9 +2,11 @@ import random
 import re
 import tomllib
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 
 import pytest
+import tomlkit
 
 from uavplan.errors import InputError, collect_warnings
 from uavplan.inputs.mission.template import mission_text
@@ -136,3 +138,20 @@ def test_what_is_typed_has_the_unit_of_its_label(path, typed, value):
 @pytest.mark.parametrize(("written", "shown"), [(2400, "40"), (100, "100 s"), ("100", "100 s"), ("55 min", "55")])
 def test_seconds_in_a_file_are_not_shown_as_minutes(written, shown):
     assert form({"deadline": written}, "")["day"][0]["text"] == shown
+
+
+def test_a_list_of_every_sensor_is_kept_from_tomlkit_which_would_take_20_s(monkeypatch):
+    lengths = []
+    for name in ("parse", "value"):
+        monkeypatch.setattr(tomlkit, name, partial(noting_length, getattr(tomlkit, name), lengths))
+    ids = ["a # ]", 'b"}', *(f"s{k}" for k in range(1000))]
+    text = with_value(COMMENTED, ["sensors", "revalue"], dict.fromkeys(ids, 2))
+    text = with_value(with_value(text, ["sensors", "skip"], ids), ["vehicle", 0, "battery_wh"], 75)
+    assert tomllib.loads(text)["sensors"] == {"file": "data\\probes.csv", "skip": ids, "revalue": dict.fromkeys(ids, 2)}
+    text = with_value(with_value(text, ["sensors", "skip"], ["A7"]), ["sensors", "revalue"], None)
+    assert text == COMMENTED.replace("= 80", "= 75") and max(lengths) < 1000
+
+
+def noting_length(parse, lengths, text):
+    lengths.append(len(text))
+    return parse(text)

@@ -18,11 +18,10 @@ from uavplan.model.sensor import Layout
 from uavplan.model.validation import Fault
 from uavplan.model.zone import Zone
 from uavplan.server.folder import replace_file
+from uavplan.server.toml_edit import CHOICES
 from uavplan.server.workspace import Workspace
 
 Result = TypeVar("Result")
-
-_CHOICES = ("skip", "require", "revalue")  # the keys of [sensors] that play no part in reading the layout
 
 
 class Memo:
@@ -115,9 +114,9 @@ class _RememberingDraft(Draft):
         self.checked, self._drawn, self._memo = Checked(self.keys), drawn, memo
 
     def layout_in(self, file: Path, layout: Layout) -> Reading:
-        given, read = (layout.model_dump(exclude=set(_CHOICES)), self.start), super().layout_in
+        given, read = (layout.model_dump(exclude=set(CHOICES)), self.start), super().layout_in
         reading = self._memo.of("layout", [file], given, lambda: read(file, layout))
-        choices = {key: getattr(layout, key) for key in _CHOICES}
+        choices = {key: getattr(layout, key) for key in CHOICES}
         self.checked.reading = replace(reading, layout=reading.layout.model_copy(update=choices))
         return self.checked.reading
 

@@ -2,6 +2,8 @@
 
 import json
 from contextlib import suppress
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -26,6 +28,7 @@ _NEW = """\
 sorties = "auto"
 """
 _MARK = {"type": "FeatureCollection", "uavplan": "drawn"}  # a zone file that starts so is the page's to rewrite
+_parsed = lru_cache(maxsize=8)(parse_toml)  # one edit asks for the keys a dozen times
 
 
 class DrawnZone(Record):
@@ -55,13 +58,13 @@ class Document(Record):
         return document
 
     def keys(self, source: str = "The mission file") -> dict[str, Any]:
-        return parse_toml(self.text, source)
+        return deepcopy(_parsed(self.text, source))
 
     def named_files(self) -> list[str]:
         """The paths in the text, as they are written."""
-        names = []
+        keys, names = self.keys(), []
         for dotted in PATH_KEYS:
-            found: list[Any] = [self.keys()]
+            found: list[Any] = [keys]
             for key in dotted.split("."):
                 found = [one for table in found if isinstance(table, dict) for one in each_table(table.get(key))]
             names += [name for one in found for name in _listed(one)]

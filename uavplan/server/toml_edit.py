@@ -1,6 +1,7 @@
 """Change one value in the text of a mission file, and keep its comments and its layout."""
 
 import re
+import secrets
 import tomllib
 from collections import Counter
 from collections.abc import Sequence
@@ -19,10 +20,17 @@ from uavplan.model.arguments import REPEATED_TABLES
 #: The keys that lead to a value. After `base` or `vehicle` may come the index of a table, also if there is only one.
 KeyPath = Sequence[str | int]
 
+#: The keys of [sensors] that name single sensors. They play no part in reading the layout.
+CHOICES = ("skip", "require", "revalue")
+
+_TEXT = r'''"""(?:[^\\]|\\.)*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*\''''
 # Texts are matched only to be skipped, since a # in one starts no comment.
-_COMMENT = re.compile(r'''"""(?:[^\\]|\\.)*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|(#[^\n]*)''', re.DOTALL)
+_COMMENT = re.compile(rf"{_TEXT}|(#[^\n]*)", re.DOTALL)
+_FLAT_VALUE = rf"""[\[{{](?:{_TEXT}|[^"'#\[\]{{}}])*+[\]}}]"""  # a list or a table, with no comment or other in it
+_CHOICE = re.compile(rf"{_TEXT}|#[^\n]*|\b((?:{'|'.join(CHOICES)}) *= *)({_FLAT_VALUE})", re.DOTALL)
 _WRONG_SHAPE = (ValueError, TypeError, LookupError, AttributeError)  # as when a number stands for a table
-_MOST_ON_A_LINE = 8  # entries of a list or of an inline table
+_MOST_ON_A_LINE = 8  # entries of a list
+_LONG_CHARACTERS = 2000
 
 
 def with_value(text: str, path: KeyPath, value: object) -> str:
@@ -30,16 +38,35 @@ def with_value(text: str, path: KeyPath, value: object) -> str:
     expected = tomllib.loads(text)
     try:
         _set(expected, path, value)
+        with suppress(TOMLKitError, *_WRONG_SHAPE):
+            if _plain(tomllib.loads(changed := _changed_in_place(text, path, value))) == _plain(expected):
+                return _with_comments_of(text, changed)
         afresh = tomlkit.dumps(expected)
     except _WRONG_SHAPE:
         where = ".".join(key for key in path if isinstance(key, str))
         raise InputError(f"{where} cannot be set, as the file is written. Mend it under “The mission file”.") from None
-    with suppress(TOMLKitError, *_WRONG_SHAPE):
-        _set(document := tomlkit.parse(text), path, value)
-        if _plain(tomllib.loads(changed := tomlkit.dumps(document))) == _plain(expected):
-            return _with_comments_of(text, changed)
     warn("To make that change, the mission file was laid out anew. Its comments are kept, though not in their places.")
     return _with_comments_of(text, afresh)
+
+
+def _changed_in_place(text: str, path: KeyPath, value: object) -> str:
+    """Long lists of sensors are set aside meanwhile, since tomlkit takes 20 s over a table of 5,000."""
+    aside: dict[str, str] = {}
+
+    def stand_in(written: str) -> str:
+        aside[name := secrets.token_hex()] = written
+        return name
+
+    def shortened(found: re.Match[str]) -> str:
+        return f'{found[1]}"{stand_in(found[2])}"' if len(found[2] or "") > _LONG_CHARACTERS else found[0]
+
+    if path[-1] in CHOICES and len(written := _written(value)) > _LONG_CHARACTERS:
+        value = stand_in(written)
+    _set(document := tomlkit.parse(_CHOICE.sub(shortened, text)), path, value)
+    changed = tomlkit.dumps(document)
+    for name, written in aside.items():
+        changed = changed.replace(f'"{name}"', written)
+    return changed
 
 
 def _plain(keys: object) -> str:
@@ -92,10 +119,14 @@ def _item(value: Any, is_top: bool) -> Any:
     first = value[0] if isinstance(value, list) and value else value
     if is_top and isinstance(first, dict):
         return value
+    return tomlkit.value(_written(value))
+
+
+def _written(value: object) -> str:
     if isinstance(value, list) and len(value) > _MOST_ON_A_LINE:
         rows = (spelled(value[k : k + _MOST_ON_A_LINE])[1:-1] for k in range(0, len(value), _MOST_ON_A_LINE))
-        return tomlkit.value("[\n" + "".join(f"  {row},\n" for row in rows) + "]")
-    return tomlkit.value(spelled(value))
+        return "[\n" + "".join(f"  {row},\n" for row in rows) + "]"
+    return spelled(value)
 
 
 def _change_entries(entries: Array, wanted: list[Any]) -> None:

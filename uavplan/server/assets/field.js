@@ -142,7 +142,7 @@ function fieldPanel() {
         tick("best_effort", "Best effort, if the required sensors no longer fit"),
         tick("new_day", "Come back another day"),
       ]),
-      h("p", { class: "quiet" }, "Change the wind, the deadline or the zones in the set-up."),
+      h("p", { class: "quiet" }, "For a new wind, deadline or zone, change the set-up, and then replan here."),
     ),
   ];
   // A tick made during a run would be in no plan.
