@@ -73,22 +73,24 @@ class Client:
 
 @contextmanager
 def running(given):
-    """A client of a new server. Its `close` ends the server as a crash would: with nothing written."""
+    """A client of a new server. Its `close` ends the server as a crash would: with nothing written.
+
+    The client's `thread` then goes on for 0.2 s, which uvicorn spends asleep.
+    """
     session = Session(Workspace.start(given))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        server = server_for(session, port := listener.getsockname()[1], "secret")
-        thread = Thread(target=server.run, args=[[listener]])
-        thread.start()
+    listener = socket.create_server(("127.0.0.1", 0))  # the server closes it
+    server = server_for(session, port := listener.getsockname()[1], "secret")
+    thread = Thread(target=server.run, args=[[listener]])
+    thread.start()
 
-        def close():
-            server.should_exit = server.force_exit = True
-            thread.join()
-            session.runner.close()
-            session.workspace.close()
+    def close():
+        server.should_exit = server.force_exit = True
+        session.runner.close()
+        session.workspace.close()
 
-        try:
-            client = Client(f"http://127.0.0.1:{port}/?token=secret")
-            client.close = close
-            yield client
-        finally:
-            close()
+    try:
+        client = Client(f"http://127.0.0.1:{port}/?token=secret")
+        client.close, client.thread = close, thread
+        yield client
+    finally:
+        close()

@@ -1,6 +1,7 @@
 """The page in Chromium, with every request to another host refused."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -17,32 +18,51 @@ DROP = """files => {
   return dropped;
 }"""
 
+WAIT = """async ([selector, timeoutMs]) => {
+  const ends = performance.now() + timeoutMs;
+  while (!document.querySelector(selector) && performance.now() < ends) await new Promise((on) => setTimeout(on, 10));
+  return document.querySelector(selector) !== null;
+}"""
+TIMEOUT_MS = 240_000  # the kernels may have to compile, on a busy machine
 BARN = [[-120.2311, 46.4325], [-120.2284, 46.4328], [-120.2282, 46.4310]]
 
 
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One for all tests, since a new one takes half a second. The page keeps nothing in the browser."""
+    page = browser.new_page()
+    page.set_default_timeout(TIMEOUT_MS)
+    page.errors = []
+    page.on("pageerror", lambda error: page.errors.append(error.stack or str(error)))
+    page.on("console", lambda said: said.type == "error" and "net::" not in said.text and page.errors.append(said.text))
+    yield page
+    page.close()
+
+
 @pytest.fixture
-def visit(browser):
+def visit(tab):
     """Open a server's page. The test fails if a script throws, or breaks the page's security policy."""
-    errors, pages = [], []
 
     def open_page(address, width=1400):
-        pages.append(page := browser.new_page(viewport={"width": width, "height": 900}))
-        page.set_default_timeout(240_000)  # the kernels may have to compile, on a busy machine
-        page.route(lambda url: not url.startswith(address.partition("?")[0]), lambda route: route.abort())
-        page.on("pageerror", lambda error: errors.append(error.stack or str(error)))
-        page.on("console", lambda said: said.type == "error" and "net::" not in said.text and errors.append(said.text))
-        page.goto(address)
-        page.wait_for_selector("body[data-ready]")
-        return page
+        tab.unroute_all()
+        tab.route(re.compile(f"^(?!{re.escape(address.partition('?')[0])})"), lambda route: route.abort())
+        tab.set_viewport_size({"width": width, "height": 900})
+        tab.goto(address)
+        wait_for(tab, "body[data-ready]")
+        return tab
 
+    tab.errors.clear()
     yield open_page
-    for page in pages:
-        page.close()
-    assert not errors
+    assert not tab.errors
+
+
+def wait_for(page, selector):
+    """Playwright's own waits look only twice a second."""
+    assert page.evaluate(WAIT, [selector, TIMEOUT_MS]), f"there is no {selector}"
 
 
 def settle(page):
-    page.wait_for_selector('body[data-waiting="0"]')
+    wait_for(page, 'body[data-waiting="0"]')
 
 
 def press(page, name):
@@ -75,7 +95,7 @@ def middle(locator):
 
 
 def briefing(page, number):
-    page.wait_for_selector(f'body[data-tab="briefing"] #sheet[src^="plans/{number}/"]')
+    wait_for(page, f'body[data-tab="briefing"] #sheet[src^="plans/{number}/"]')
     sheet = page.frame_locator("#sheet")
     sheet.locator("body[data-ready]").wait_for()
     return sheet
@@ -137,7 +157,7 @@ def test_the_same_by_keyboard_alone_in_a_narrow_window(visit, serve, folder):
         for key in pressed:
             page.keyboard.press(key)
             if key.startswith("Arrow"):
-                page.wait_for_selector(".leaflet-pan-anim", state="detached")
+                wait_for(page, "#map:not(:has(.leaflet-pan-anim))")
         settle(page)
 
     def use(name):
@@ -147,7 +167,7 @@ def test_the_same_by_keyboard_alone_in_a_narrow_window(visit, serve, folder):
     with page.expect_file_chooser() as chooser:
         use("Choose a file")
     chooser.value.set_files(MISSIONS / "orchard.csv")
-    page.wait_for_selector(".sensor-name")
+    wait_for(page, ".sensor-name")
     use("Place on the map")
     keys("ArrowDown", "ArrowLeft", "Enter")
     placed = client.post("state")["sites"][0]["place"]
@@ -165,7 +185,8 @@ def test_the_same_by_keyboard_alone_in_a_narrow_window(visit, serve, folder):
     use("Skip")
     tab_to(page, "Deadline")
     keys("9")
-    use("Place another")
+    tab_to(page, "Place another", "Shift+Tab")
+    keys("Enter")
     keys("Control+Enter")  # is no Enter to the map
     briefing(page, 1)
     keys("Control+s")
@@ -298,14 +319,14 @@ def test_names_stay_text(visit, serve):
     client = serve()
     page = visit(client.address)
     drop(page, {"a&b 'x'.csv": f"id,lat,lon,{markup}\n{markup},47.001,8,1\n__proto__,47.002,8.001,1\n"})
-    page.wait_for_selector(".sensor-name")
+    wait_for(page, ".sensor-name")
     client.post("state")
     client.set("name", markup)
     client.set("base.0", {"lat": 47, "lon": 8, "name": markup})
     client.post("draw", zones=[{"name": markup, "corners": [[8.01, 47], [8.02, 47], [8.02, 47.01]]}])
     client.plan()
     page.reload()
-    page.wait_for_selector("body[data-ready]")
+    wait_for(page, "body[data-ready]")
     page.mouse.click(*spot(page, "__proto__"))
     page.locator("#selection input").fill("4")
     page.keyboard.press("Enter")
@@ -347,6 +368,7 @@ def test_a_gis_file_is_asked_about_and_a_lost_server_is_told_of(visit, serve):
     page.get_by_text("Zones near the site").wait_for()
     assert "notes.docx is of no kind" in page.inner_text("#alerts")
     client.close()
+    client.thread.join()
     press(page, "Undo")
     assert "does not answer" in page.inner_text("#alerts")
 

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from server.conftest import MISSIONS
+from server.conftest import copy_example
 
 import uavplan
 
@@ -195,12 +195,13 @@ def as_log(track, until_s):
     )
 
 
-@pytest.mark.parametrize(("flags", "is_taken"), [([], True), (["--set", "flight.wind_mps=1"], False)])
-def test_a_plan_from_the_command_line_is_there_to_replan_if_it_is_of_this_mission(serve, folder, cli, flags, is_taken):
-    for file in MISSIONS.glob("hillside*"):
-        (folder / file.name).write_bytes(file.read_bytes())
-    assert cli("plan", "hillside.toml", "--iterations", 3, *flags).status == 0
-    plan = serve("hillside.toml").state["plan"]
-    assert bool(plan) == is_taken
-    if plan:
-        assert stored(folder, plan).reward == json.loads((folder / "out/plan.json").read_text())["reward"]
+def test_a_plan_from_the_command_line_is_there_to_replan_if_it_is_of_this_mission(serve, folder, cli):
+    copy_example("hillside", folder)
+    assert cli("plan", "hillside.toml", "--iterations", 3).status == 0
+    text = (file := folder / "hillside.toml").read_text()
+    file.write_text(text.replace("[flight]", "[flight]\nwind_mps = 1"))
+    client = serve("hillside.toml")
+    assert not client.state["plan"]
+    file.write_text(text)
+    plan = client.post("state")["plan"]
+    assert stored(folder, plan).reward == json.loads((folder / "out/plan.json").read_text())["reward"]
