@@ -278,6 +278,18 @@ def test_nothing_is_planned_or_saved_while_a_field_shows_what_was_not_taken(visi
     settle(page)
     assert page.input_value('[data-field="flight.wind_mps"]') == "6"
 
+    # An edit that another tab has overtaken holds up Save, until Enter sends it again.
+    client.set("flight.wind_mps", 7)
+    page.fill('[data-field="flight.height_m"]', "70")
+    page.keyboard.press("Control+s")
+    settle(page)
+    assert "another tab" in page.inner_text("#panel .fault") and client.post("state")["unsaved"]
+    page.keyboard.press("Enter")
+    page.keyboard.press("Control+s")
+    settle(page)
+    flight = uavplan.load_mission(folder / "orchard.toml").flight
+    assert (flight.wind_mps, flight.height_m) == (7, 70)
+
 
 def test_a_fault_shows_beside_its_field_and_a_reload_keeps_what_was_typed(visit, serve):
     client = serve("orchard.toml")
@@ -369,7 +381,8 @@ def test_a_gis_file_is_asked_about_and_a_lost_server_is_told_of(visit, serve):
     assert "notes.docx is of no kind" in page.inner_text("#alerts")
     client.close()
     client.thread.join()
-    press(page, "Undo")
+    page.fill('[data-field="deadline"]', "20")
+    press(page, "Plan")
     assert "does not answer" in page.inner_text("#alerts")
 
 

@@ -60,7 +60,9 @@ function textField(field, path, body) {
   const value = ownText(key) ?? text;
   const oninput = ({ target }) => noteTyping(key, target.value, path, body, TYPING_PAUSE_MS);
   const onkeydown = (event) => {
-    if (event.key === "Enter") sendTyped();
+    if (event.key !== "Enter") return;
+    if (ownTexts.get(key)?.refusal) oninput(event); // to try again
+    sendTyped();
   };
   return labelled(field, (tie) =>
     h("input", { ...tie, value, placeholder, oninput, onkeydown, autocomplete: "off", spellcheck: "false" }),

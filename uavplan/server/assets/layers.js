@@ -3,6 +3,7 @@
 const [INK, RED, GREY, BLUE, GOLD] = ["#1b2430", "#c1272d", "#7d8692", "#0072b2", "#f5c400"];
 const MERCATOR_LIMIT_DEG = 85;
 const MOST_NAMES = 60; // sensors in view, for their names to show
+const LETTER_PX = { wide: 6.5, high: 11 };
 
 const map = L.map("map", {
   zoomControl: false,
@@ -147,7 +148,8 @@ function styleSensors() {
 /** The key to the marks and the zones that are on the map. */
 function renderKey(used) {
   const entry = (label, kind, { color, weight, fillColor = BLUE, dashArray }) => {
-    const style = `border: ${Math.min(weight, 3)}px ${dashArray ? "dashed" : "solid"} ${color}; background: ${fillColor}`;
+    const border = `${Math.min(weight, 3)}px ${dashArray ? "dashed" : "solid"} ${color}`;
+    const style = `border: ${border}; background: ${fillColor}`;
     return h("span", {}, h("i", { class: kind, style }), label);
   };
   const marks = Object.entries(MARKS).filter(([mark]) => used.has(mark));
@@ -162,18 +164,22 @@ function renderKey(used) {
   );
 }
 
+/** A name that would cover an earlier one is left out. */
 function renderNames() {
   const bounds = map.getBounds();
   const inView = sensors.filter(({ marker }) => bounds.contains(marker.getLatLng()));
-  const names = (inView.length <= MOST_NAMES ? inView : []).map(({ id, marker }) => {
+  const names = [];
+  for (const { id, marker } of inView.length <= MOST_NAMES ? inView : []) {
     const { x, y } = map.latLngToLayerPoint(marker.getLatLng());
-    return h(
-      "span",
-      { class: "label sensor-name", style: `left: ${x}px; top: ${y - 15}px` },
-      id.length > 24 ? `${id.slice(0, 23)}…` : id,
-    );
-  });
-  show(".leaflet-labels-pane", names);
+    const text = id.length > 24 ? `${id.slice(0, 23)}…` : id;
+    const covers = (other) =>
+      Math.abs(other.y - y) < LETTER_PX.high &&
+      Math.abs(other.x - x) < (LETTER_PX.wide * (other.text.length + text.length)) / 2;
+    if (!names.some(covers)) names.push({ x, y, text });
+  }
+  const label = ({ x, y, text }) =>
+    h("span", { class: "label sensor-name", style: `left: ${x}px; top: ${y - 15}px` }, text);
+  show(".leaflet-labels-pane", names.map(label));
 }
 map.on("moveend", renderNames).on("zoomstart", () => map.getPane("labels").replaceChildren());
 

@@ -63,6 +63,7 @@ function send(path, body = () => ({}), settle = (refusal) => refusal && tell(ref
       refusal = error.message;
     }
     if (refusal) refusalCount++;
+    if (refusal === NO_ANSWER) tell(refusal);
     settle(refusal);
     document.body.dataset.waiting = --waiting;
     render();

@@ -28,7 +28,7 @@ function siteSection() {
       }));
     };
     const fields = [
-      field("name", "Name"),
+      field("name", state.sites.length > 1 ? `Name of site ${index + 1}` : "Name"),
       field("lat", "Latitude"),
       field("lon", "Longitude"),
       removeButton(`launch site ${index + 1}`, () => removeSite(index)),
