@@ -185,7 +185,7 @@ function sensorSection() {
   const facts = [
     counted(sensors.length, "sensor"),
     layout.crs,
-    ...marked.map(([ids, word]) => `${ids.length} ${word}`),
+    ...marked.map(([ids, word]) => `${ids.length.toLocaleString("en")} ${word}`),
   ];
   return section(
     h(

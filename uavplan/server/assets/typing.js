@@ -48,9 +48,9 @@ function forgetTextsWithoutField() {
   for (const [key, { tab }] of ownTexts) if (tab === ui.tab && !fieldOf(key)) ownTexts.delete(key);
 }
 
-/** Put the server's text back in the field `key`. Returns whether it had one that was not taken. */
+/** Put the server's text back in the field `key`. Returns whether it had a refused one. */
 function dropText(key) {
-  if (!ownTexts.has(key) || ownTexts.get(key).takenAt) return false;
+  if (!ownTexts.get(key)?.refusal) return false;
   if (typed?.key === key) {
     clearTimeout(typed.timer);
     typed = null;
