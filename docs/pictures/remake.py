@@ -47,14 +47,16 @@ def draw_set_up(page: Page, folder: Path) -> None:
         save(page, "page.png")
 
 
-def draw_search_and_field(page: Page, folder: Path) -> None:
+def draw_briefing_and_field(page: Page, folder: Path) -> None:
     with running(folder / "wetland.toml") as client:
-        client.post("plan", rounds=1500)
-        client.wait(lambda run: (run.get("share") or 0) > 0.4)
         show(page, client)
+        page.click("#go")
+        sheet = page.frame_locator("#sheet")
+        sheet.locator("#base-map").select_option("Plain")
+        sheet.locator("#time").fill("1500")
+        sheet.locator("#time").blur()
         save(page, "planning.png")
-        client.request("POST", "stop")
-        first = client.wait()["plan"]["sorties"][0]["sensors"]
+        first = client.post("state")["plan"]["sorties"][0]["sensors"]
         client.post("report", report={"flown": [1], "collected": first[:3] + first[4:], "now": "09:21"})
         show(page, client)
         page.get_by_role("button", name="In the field").click()
@@ -74,7 +76,7 @@ def main() -> None:
         folder = shutil.copytree(ROOT / "missions", Path(scratch, "missions"), ignore=shutil.ignore_patterns(".*"))
         page = browser.new_page(viewport={"width": 1280, "height": 760})
         draw_set_up(page, folder)
-        draw_search_and_field(page, folder)
+        draw_briefing_and_field(page, folder)
         draw_calibration(folder)
 
 

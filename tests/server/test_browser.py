@@ -315,6 +315,7 @@ def test_ticking_off_in_the_field_and_stopping_a_search(visit, serve):
     press(page, "In the field")
     page.get_by_label("Sortie 1 is flown").click()
     settle(page)
+    assert not page.locator(".sortie + .sortie :checked").count()  # though they revisit sensors of the first
     page.mouse.click(*spot(page, first[0]))
     page.keyboard.press("Control+z")
     assert {"Sensor", "Collected", "No-fly zone"} <= set(page.locator("#key span").all_inner_texts())

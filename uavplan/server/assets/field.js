@@ -29,8 +29,8 @@ function toggleCollected(id, number) {
   const own = state.plan?.sorties.flatMap((sortie, index) => (sortie.sensors.includes(id) ? [index + 1] : [])) ?? [];
   if (!own.length) return;
   report(({ flown, collected }) => {
-    const isOn = !collected.includes(id);
-    const needsSortie = isOn && !own.some((other) => flown.includes(other));
+    const needsSortie = !(number ? [number] : own).some((other) => flown.includes(other));
+    const isOn = needsSortie || !collected.includes(id);
     return { collected: toggled(collected, [id], isOn), flown: needsSortie ? [...flown, number ?? own[0]] : flown };
   });
 }
@@ -41,7 +41,8 @@ function sortieTicks(sortie, index) {
     logged,
     sorties,
   } = state.plan;
-  const [number, ticked] = [index + 1, new Set(collected)];
+  const number = index + 1;
+  const ticked = new Set(flown.includes(number) ? collected : []); // a revisit is not done by the sortie before
   const isLogged = logged.sorties.includes(number);
   const isShort = sorties.reduce((count, { sensors }) => count + sensors.length, 0) <= MOST_TICKS_OPEN;
   const isOpen = isShort || unfolded.has(number);
