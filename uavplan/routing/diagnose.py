@@ -3,6 +3,9 @@
 Only required sensors and `min_sensors` can make a problem infeasible, since staying on the ground breaks nothing else.
 An error is `proven` only if a shortest path, a bound or the exact solver shows it. A remedy is offered only if a
 schedule was found for a variant of the problem that applies it.
+
+Front ends open each message with "No plan exists" or "No plan was found". So none speaks of a plan that was found:
+"at most 2 fit" is proved, and "the search found room for 2" is not.
 """
 
 import math
@@ -32,6 +35,7 @@ MOST_SENSORS_FOR_A_PROOF = 11  # up to here `exact` is quick enough to solve eve
 MOST_NAMED = 5
 MOST_BATTERY_GROWTH = 1.25  # a larger battery than this is named only if nothing else helps
 BISECTIONS, BISECTION_TOLERANCE = 5, 0.002  # `exact` takes three times the steps
+_MAY_EXIST = "A plan may still exist: a longer time limit could find it."
 
 
 class OverlookedError(InfeasibleError):
@@ -66,14 +70,10 @@ def explain(problem: Problem, options: SolveOptions, proven: bool) -> Infeasible
         error.schedule = trials.feasible
         return error
     if shortfall is None:
-        cause = "No plan can meet" if proven else "The search found no plan that meets"
-        return InfeasibleError(f"{cause} every constraint at once. {_advice(proven)}", proven)
-    proven = proven or shortfall.proven
-    return InfeasibleError(" ".join(sentences if proven else [*sentences, _advice(proven)]), proven)
-
-
-def _advice(proven: bool) -> str:
-    return "Ask for fewer sensors." if proven else "A plan may still exist: a longer time limit could find it."
+        cause = "The limits leave no room" if proven else "The search found no room"
+        sentences = [f"{cause} for all the sensors that must be collected.", "Ask for fewer sensors."]
+    proven = proven or (shortfall is not None and shortfall.proven)
+    return InfeasibleError(" ".join(sentences if proven else [*sentences, _MAY_EXIST]), proven)
 
 
 def _out_of_reach(problem: Problem) -> str:
@@ -105,7 +105,7 @@ def _why_lost(problem: Problem, reach: Reach, node: int) -> str:
 
 
 class _Shortfall(NamedTuple):
-    """A constraint that was not met: a sentence on what fits, and a variant on which to try remedies."""
+    """A constraint that was not met: what fits and what to give up, and a variant on which to try remedies."""
 
     finding: str
     proven: bool
@@ -122,10 +122,11 @@ def _required_shortfall(problem: Problem, trials: "_Trials") -> _Shortfall | Non
     missed = [node for node in required if node not in visited]
     if not missed:
         return None
-    fit, proven = len(required) - len(missed), most < len(required)
-    found_to_fit = f"At most {fit}" if most == fit else f"The best plan found has {fit}"
-    finding = f"{found_to_fit} of the {len(required)} required sensors{' fit' * (most == fit)}"
-    finding += f". Leaving out {_named(problem, missed)} makes room for the rest."
+    asked, proven = len(required), most < len(required)
+    finding = f"{counted(asked, 'sensor')} {'is' if asked == 1 else 'are'} required, but "
+    finding += f"{_what_fits(asked - len(missed), most, asked)}. Stop requiring {_named(problem, missed)}."
+    if problem.min_sensors > len(visited):
+        finding += " You may also have to lower min_sensors."
     return _Shortfall(finding, proven, variant.replace(required=problem.required, min_sensors=problem.min_sensors))
 
 
@@ -137,15 +138,21 @@ def _count_shortfall(problem: Problem, trials: "_Trials") -> _Shortfall | None:
     found, most = trials.most(variant, COUNTING_SHARE)
     if found is None or (fit := found.new_sensors(variant)) >= asked:
         return None
-    sensors = "sensor" if fit == 1 else "sensors"
-    if most == fit:
-        finding = f"At most {fit} {sensors} fit{'s' * (fit == 1)}"
-    else:
-        finding = f"The best plan found has {fit} {sensors}" + f", and none can have more than {most}" * (most < asked)
-    finding += f"; {asked} {'was' if asked == 1 else 'were'} asked"
+    finding = f"A plan must collect {counted(asked, 'sensor')} to meet min_sensors, but {_what_fits(fit, most, asked)}."
     if asked > (in_reach := int((~problem.collected[problem.sensors]).sum())):
-        finding += f", of only {in_reach} within reach"
-    return _Shortfall(f"{finding}. Lower min_sensors to {fit}.", most < asked, variant.replace(min_sensors=asked))
+        finding += f" Only {in_reach} {'is' if in_reach == 1 else 'are'} within reach."
+    # "By", not "to": when replanning, the mission's min_sensors also counts the sensors that are collected already.
+    finding += f" Lower min_sensors by {asked - fit}."
+    return _Shortfall(finding, most < asked, variant.replace(min_sensors=asked))
+
+
+def _what_fits(found: int, most: float, asked: int) -> str:
+    """What is proved, if the bound `most` is below `asked`, and what was only `found`."""
+    proved = f"at most {most} fit{'s' * (most == 1)}" if most > 0 else "none fits"
+    searched = f"the search found room for {f'only {found}' if found else 'none'}"
+    if most == found:
+        return proved
+    return f"{proved}, and {searched}" if most < asked else searched
 
 
 def _remedies(shortfall: _Shortfall, trials: "_Trials") -> Iterator[str]:
@@ -162,26 +169,23 @@ def _remedies(shortfall: _Shortfall, trials: "_Trials") -> Iterator[str]:
     if energy is not None and (not enough or energy <= MOST_BATTERY_GROWTH * problem.energy_budget):
         enough.append(f"usable energy of about {_battery(problem, energy)}")
     if enough:
-        yield f"All that is asked fits with {', or with '.join(enough)}."
+        yield f"Or allow {', or '.join(enough)}."
         return
     if math.isfinite(problem.deadline) and (sorties := trials.least_sorties(later := problem.replace(deadline=None))):
         found = trials.run(later.replace(sorties=sorties))
         if found:
             needed = _time(problem, _USED["deadline"](problem, found))
-            yield f"All that is asked fits with both {_sorties(problem, sorties)} and a deadline of about {needed}."
+            yield f"Or allow both {_sorties(problem, sorties)} and a deadline of about {needed}."
             return
     limited = math.isfinite(problem.deadline + problem.energy_budget)
     if limited and (found := trials.run(problem.replace(deadline=None, energy_budget=None))):
         deadline, energy = _USED["deadline"](problem, found), _USED["energy_budget"](problem, found)
         battery = _battery(problem, energy) if problem.fleet else f"{_energy(problem, energy)} a sortie"
-        yield (
-            f"All that is asked fits with both a deadline of about {_time(problem, deadline)} "
-            f"and usable energy of about {battery}."
-        )
+        yield f"Or allow both a deadline of about {_time(problem, deadline)} and usable energy of about {battery}."
     elif np.isfinite(problem.closes).any() and (found := trials.run(problem.replace(closes=None))):
         late = [node for node, at in found.visit_times(problem).items() if at[-1] > widened(problem.closes[node])]
         if late:
-            yield f"All that is asked fits with a later closing time for {_named(problem, sorted(late))}."
+            yield f"Or allow a later closing time for {_named(problem, sorted(late))}."
 
 
 def _battery_shares(problem: Problem, found: Schedule) -> Floats:
@@ -211,7 +215,7 @@ class _Trials:
         """A schedule for `variant`, or None if none is found or the time is spent."""
         if self._left <= 0:
             return None
-        self._options.progress(Progress("Looking for the constraint at fault", 1 - self._left / self._seconds))
+        self._options.progress(Progress("Looking for the limit that leaves no plan", 1 - self._left / self._seconds))
         name = "exact" if self._proves else "lagrangian" if bounded else "search"
         solver, seconds = plugins.load("solvers", name), self._seconds * (1.0 if self._proves else share)
         options = SolveOptions(seconds, seed=self._options.seed, threads=self._options.threads)
