@@ -2,6 +2,8 @@
 
 numba optimises each function and makes machine code of it, together with all that it calls. A function deep in a tree
 of calls is thus compiled again at every level. Here only an `entry` gets that treatment, once for its whole tree.
+
+These kernels cannot allocate arrays. The few that must are declared with numba's own `njit(cache=True, nogil=True)`.
 """
 
 from collections.abc import Callable

@@ -132,7 +132,7 @@ def test_an_optimum_on_slots_is_not_called_optimal():
 
 def test_too_many_sensors_get_a_warning_and_a_gap():
     problem = scattered(70, deadline=900)
-    with pytest.warns(UavplanWarning, match="proves up to"):
+    with pytest.warns(UavplanWarning, match="can handle about 18 sensors"):
         found = exact(problem, BRIEFLY)
     assert naive.faults(problem, found) == []
     assert found.upper_bound > found.reward > 0
@@ -142,7 +142,7 @@ def test_running_out_of_room_leaves_an_honest_gap(monkeypatch):
     problem = scattered(12, deadline=700, half_life=900)
     optimum = exact(problem, BRIEFLY).reward
     monkeypatch.setattr(subsets, "MOST_LABELS", 300)
-    with pytest.warns(UavplanWarning, match="proves up to"):
+    with pytest.warns(UavplanWarning, match="can handle about 18 sensors"):
         found = exact(problem, SolveOptions(iterations=1))
     assert found.reward <= optimum + 1e-9 <= found.upper_bound + 2e-9
 

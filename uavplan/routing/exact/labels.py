@@ -29,10 +29,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from uavplan.arrays import Floats, Ints
+from uavplan.kernels import entry, inline, kernel
 
 Records = NDArray[Any]
 
@@ -103,7 +103,7 @@ class Layer(NamedTuple):
     best_label: Ints
 
 
-@njit(cache=True, nogil=True)
+@entry
 def fill_layer(
     stops: Records, legs: Floats, params: Params, labels: Records, below: Layer, layer: Layer, row: int, work: int
 ) -> int:
@@ -150,7 +150,7 @@ def fill_layer(
     return row
 
 
-@njit(inline="always")
+@inline
 def _find(ordered: Ints, wanted: int) -> int:
     low, high = 0, len(ordered) - 1
     while low < high:
@@ -162,7 +162,7 @@ def _find(ordered: Ints, wanted: int) -> int:
     return low if ordered[low] == wanted else -1
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _extend(stops: Records, legs: Floats, params: Params, labels: Records, parent: int, target: int, into: int) -> bool:
     """Write the label that flies on from `parent` to `target` at `into`. Returns whether it can still land."""
     old, new, stop = labels[parent], labels[into], stops[target]
@@ -191,14 +191,14 @@ def _extend(stops: Records, legs: Floats, params: Params, labels: Records, paren
     return True
 
 
-@njit(inline="always")
+@inline
 def _set_slack(params: Params, label: Any, last_opening: float) -> None:
     ahead = max(0.0, last_opening - label.time)
     label.committed, label.delayed_reward = label.energy + params.hover_power * ahead, label.reward
     label.slack = max(0.0, min(label.last_launch - label.launch, _waited(label) + ahead)) if params.hover_power else 0.0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _trim_slack(stops: Records, labels: Records, index: int, margin: float) -> None:
     """Set a label's `delayed_reward`, and halve its slack while a delay of half of it would lose more than `margin`.
 
@@ -214,21 +214,21 @@ def _trim_slack(stops: Records, labels: Records, index: int, margin: float) -> N
         label.last_launch = label.launch + label.slack
 
 
-@njit(inline="always")
+@inline
 def _earned(stop: Any, start: float) -> float:
     """The reward for a download at `start`: `RewardCurve.visit`, with rates in place of its times."""
     fresh = math.exp(-stop.decay * start) if stop.decay else 1.0
     return stop.value * fresh / (1 + stop.inverse_delay * start) - stop.loss * start
 
 
-@njit(inline="always")
+@inline
 def _waited(label: Any) -> float:
     """The time spent waiting in the air. The launch can be delayed by so much, and the label still leaves on time."""
     waited = label.time - label.launch - label.busy
     return waited if waited > 1e-13 * label.time else 0.0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _delay_needed(params: Params, label: Any, energy_ahead: float) -> float:
     """How much later the sortie must launch to have `energy_ahead` left. Negative if no launch will do."""
     excess = label.energy + energy_ahead - params.energy_budget
@@ -240,7 +240,7 @@ def _delay_needed(params: Params, label: Any, energy_ahead: float) -> float:
     return min(most, excess / params.hover_power)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _reward_at(stops: Records, labels: Records, index: int, launch: float) -> tuple[float, float, float]:
     """The reward of a label if its current sortie launches at `launch`, and two rates of its loss to a delay.
 
@@ -260,7 +260,7 @@ def _reward_at(stops: Records, labels: Records, index: int, launch: float) -> tu
     return reward + labels[index].reward, most_slope, slope_now
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _is_dominated(stops: Records, params: Params, labels: Records, front: int, new: int) -> bool:
     """Whether any label from `front` up to `new` dominates that one."""
     for index in range(front, new):
@@ -269,7 +269,7 @@ def _is_dominated(stops: Records, params: Params, labels: Records, front: int, n
     return False
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _admit(stops: Records, params: Params, labels: Records, front: int, new: int) -> int:
     """Put the label at `new` in place of those from `front` on that it dominates. Returns where the labels now end."""
     kept = front
@@ -281,7 +281,7 @@ def _admit(stops: Records, params: Params, labels: Records, front: int, new: int
     return kept + 1
 
 
-@njit(inline="always")
+@inline
 def _may_dominate(params: Params, one: Any, other: Any) -> bool:
     """The quick part of the dominance test: sorties, time and reward, with neither launch delayed."""
     if one.sorties > other.sorties:
@@ -291,7 +291,7 @@ def _may_dominate(params: Params, one: Any, other: Any) -> bool:
     return one.time <= other.time and one.reward >= other.reward - 1e-14 * abs(other.reward)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _dominates(stops: Records, params: Params, labels: Records, index: int, other_index: int) -> bool:
     """The rest of the dominance test: whether each delay of the other label is matched by a delay of this one.
 
@@ -316,7 +316,7 @@ def _dominates(stops: Records, params: Params, labels: Records, index: int, othe
     return _keeps_lead(stops, params, labels, index, other_index, offset)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _keeps_lead(stops: Records, params: Params, labels: Records, index: int, other_index: int, offset: float) -> bool:
     """Whether a label's reward is sure to stay ahead of the other's, as both launches are delayed together.
 
@@ -338,7 +338,7 @@ def _keeps_lead(stops: Records, params: Params, labels: Records, index: int, oth
     return False
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _completion_bound(stops: Records, legs: Floats, params: Params, label: Any, visited: int) -> float:
     """An upper bound on any schedule that extends a label; -inf if none can visit the sensors that it must.
 
@@ -361,7 +361,7 @@ def _completion_bound(stops: Records, legs: Floats, params: Params, label: Any, 
     return bound if sensors >= params.min_sensors and not params.required & ~within_reach else -math.inf
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _land_all(stops: Records, legs: Floats, params: Params, labels: Records, layer: Layer, row: int, end: int) -> int:
     """Add L(S, base) to a set's labels, and record its R(S). Returns where its labels now end."""
     first, count = layer.first_label[row], end
@@ -383,7 +383,7 @@ def _land_all(stops: Records, legs: Floats, params: Params, labels: Records, lay
     return count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _reward_on_landing(stops: Records, legs: Floats, params: Params, labels: Records, index: int, site: int) -> float:
     """The reward of a label that flies straight to `site`: -inf if it cannot."""
     label = labels[index]
@@ -394,7 +394,7 @@ def _reward_on_landing(stops: Records, legs: Floats, params: Params, labels: Rec
     return _reward_at(stops, labels, index, label.launch + delay)[0] if delay > 0 else label.reward
 
 
-@njit(cache=True, nogil=True)
+@entry
 def convolve(others: Floats, own: Floats, together: Floats, visited: int, work: int) -> int:
     """The (max, +) subset convolution of `own` and `others`, into `together`, for the sets from `visited` on.
 

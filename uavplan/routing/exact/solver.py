@@ -199,7 +199,7 @@ def _offer_heaviest_tour(best: Incumbent, seconds: float) -> None:
 
 def _why_unproved(problem: Problem, tried: bool) -> str:
     if problem.reward_is_sampled and not tried and len(problem.sensors) <= EASY_SENSORS:
-        reason = "cannot prove a plan best under this reward function, which it can only sample"
+        reason = "it can only sample this reward function"
     else:
-        reason = f"proves up to about {EASY_SENSORS} sensors, or {EASY_VISITS} visits with revisits, and this is more"
-    return f"The exact solver {reason}. The plan is the best that was found."
+        reason = f"it can handle about {EASY_SENSORS} sensors, or about {EASY_VISITS} visits if sensors are revisited"
+    return f"The exact solver cannot prove which plan is best: {reason}. This plan is the best that it found."

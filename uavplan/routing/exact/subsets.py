@@ -57,7 +57,7 @@ def can_prove(problem: Problem, reach: Reach) -> bool:
 def prove(problem: Problem, reach: Reach, best: Incumbent) -> float:
     """The greater of the optimum of `problem` and the reward of `best`, which is offered the schedules found."""
     stops = _Stops(problem, reach)
-    if not kernels.fill_layer.signatures:
+    if not kernels.fill_layer.signatures:  # type: ignore[attr-defined]
         best.options.progress(Progress("Compiling the exact solver"))
         with best.compiling():
             _compile(stops)
