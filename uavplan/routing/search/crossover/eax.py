@@ -196,8 +196,9 @@ def _relabel(pool: Pool, child: Links, count: int, subtour: int, joined: int) ->
                 _count_edge(pool, node, node, 1.0)
 
 
-@inline
-def _fitness(pool: Pool, length: float, reward: float) -> float:
+@entry
+def fitness(pool: Pool, length: float, reward: float) -> float:
+    """The package's docstring gives the formula."""
     return reward - pool.state.multiplier * math.exp(STEEPNESS * (length / pool.limit - 1)) / STEEPNESS
 
 
@@ -214,7 +215,7 @@ def _cross_pair(pool: Pool, one: int, other: int) -> bool:
         pool.tours[len(pool.lengths) + 1],
     )
     length, reward = pool.lengths[one], pool.rewards[one]
-    fitness, count = _fitness(pool, length, reward), _find_cycles(pool, parent, pool.tours[other])
+    before, count = fitness(pool, length, reward), _find_cycles(pool, parent, pool.tours[other])
     most, wanted, found = 0.0, CHILDREN, False
     for cycle in range(count):
         if below(state, count - cycle) >= wanted:  # selection sampling
@@ -226,7 +227,7 @@ def _cross_pair(pool: Pool, one: int, other: int) -> bool:
         left = subtours = _find_subtours(pool, child, first, last)
         while left > 1 and _mend_smallest(pool, child, subtours):
             left -= 1
-        gain = (_fitness(pool, state.length, state.reward) - fitness - 1e-12 * reward) / (last - first)
+        gain = (fitness(pool, state.length, state.reward) - before - 1e-12 * reward) / (last - first)
         if left == 1 and gain > most:
             most, found, pool.lengths[one], pool.rewards[one] = gain, True, state.length, state.reward
             _copy(child, best)

@@ -32,7 +32,9 @@ def suits(problem: Problem) -> bool:
 def compile_kernels() -> None:
     """Compile the kernels, or load them from the cache."""
     problem, routes = Problem(np.ones((4, 4)), 1.0, 4.0), [[1, 2, 3]] * 2
-    Generations(problem, np.ones((4, 2), np.int64), True, routes, np.random.default_rng(0)).cross(1)
+    generations = Generations(problem, np.ones((4, 2), np.int64), True, routes, np.random.default_rng(0))
+    generations.cross(1)
+    generations.fittest(1)
 
 
 class Generations:
@@ -105,8 +107,8 @@ class Generations:
     def fittest(self, count: int) -> list[list[int]]:
         """Up to `count` different routes, the fittest first, each in its better direction."""
         pool = self._pool
-        cost = pool.state["multiplier"] * np.exp(eax.STEEPNESS * (pool.lengths / pool.limit - 1).clip(max=1))
-        order = np.unique(cost / eax.STEEPNESS - pool.rewards, return_index=True)[1]
+        tours = zip(pool.lengths.clip(max=2 * pool.limit), pool.rewards, strict=True)  # a longer one might overflow
+        order = np.unique([-eax.fitness(self._bundle, *tour) for tour in tours], return_index=True)[1]
         return [self._route(pool.tours[number].tolist()) for number in order[:count]]
 
     def _route(self, links: list[list[int]]) -> list[int]:
