@@ -31,6 +31,7 @@ preconditioning of Pock and Chambolle, as described in `src/preprocess.jl` of
 https://github.com/google-research/FirstOrderLp.jl
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ _STEPS = 100  # between two rounds of cuts
 _DUAL_WEIGHT = 0.4  # multiplies the dual step sizes, and divides the primal ones
 _NEARLY_PROFITABLE = 0.03  # a column with a reduced cost above minus this, in mean rewards, stays active
 _LEAST_VIOLATION = 0.03  # of a new cut
-_THRESHOLDS = (0.02, 0.15, 0.3, 0.45, 0.6, 0.8, 0.95)  # see `_component_cuts`
+_THRESHOLDS = (0.02, 0.15, 0.3, 0.45, 0.6, 0.8, 0.95)  # see `_strong_edges`
 _LENGTH_WEIGHT = 3.0  # a length cut counts in limits, times this
 _IDLE_ROUNDS = 3  # a cut is dropped after so many without a dual
 _BUDGET_ROW = 0
@@ -178,7 +179,7 @@ class SparseLP:
         """Drop idle cuts, and add violated ones. A product with random weights tells which rows are repeats."""
         self._idle = np.where(self._duals[self._first_cut :] > 1e-6, 0, self._idle + 1)
         kept = np.append(np.ones(self._first_cut, np.bool_), self._idle < _IDLE_ROUNDS)
-        found = [self._pair_cuts(), *map(self._component_cuts, _THRESHOLDS)]
+        found = [self._pair_cuts(), *(cuts for edges in self._strong_edges() for cuts in self._component_cuts(edges))]
         rows = sparse.vstack([self._rows[kept], *found], format="csr")
         old = int(kept.sum())
         _, firsts = np.unique((rows @ self._hash_weights).round(9), return_index=True)
@@ -197,15 +198,21 @@ class SparseLP:
         cuts = np.arange(violated.sum())
         return self._cut_rows(keys[violated], (np.tile(cuts, 2), ends[:, violated].ravel()), (cuts, edges[violated]))
 
-    def _component_cuts(self, threshold: float) -> sparse.csr_array:
-        """The violated subtour and length cuts whose set is a connected component. Its key is its most visited sensor.
+    def _strong_edges(self) -> list[Ints]:
+        """For each threshold, the edges that are flown for more than that share of the visits at their ends.
 
-        Only edges that are flown for more than `threshold` of the visits at their ends count as connections.
+        The sets are nested, so one of each size is enough.
         """
+        visits, flows = self._values[: self._count], self._values[self._edges]
+        used = np.flatnonzero(flows)
+        at_ends = np.maximum(visits[self._near.tails[used]], visits[self._near.heads[used]])
+        strong = (used[flows[used] > threshold * at_ends] for threshold in _THRESHOLDS)
+        return list({len(edges): edges for edges in strong}.values())
+
+    def _component_cuts(self, strong: Ints) -> Iterator[sparse.csr_array]:
+        """The violated subtour and length cuts on the components of `strong`, each keyed by its most visited sensor."""
         count, tails, heads = self._count, self._near.tails, self._near.heads
         visits, flows = self._values[:count], self._values[self._edges]
-        used = np.flatnonzero(flows)
-        strong = used[flows[used] > threshold * np.maximum(visits[tails[used]], visits[heads[used]])]
         graph = sparse.csr_array((flows[strong], (tails[strong], heads[strong])), shape=(count, count))
         components, component = sparse.csgraph.connected_components(graph, directed=False)
         within = np.flatnonzero(component[tails] == component[heads])
@@ -216,15 +223,18 @@ class SparseLP:
         violated = flown_within - np.bincount(component, visits) + visited[keys] > _LEAST_VIOLATION
         cut = np.cumsum(violated) - 1
         members, edges = np.flatnonzero(violated[component]), within[violated[component[tails[within]]]]
-        rows = self._cut_rows(keys[violated], (cut[component[members]], members), (cut[component[tails[edges]]], edges))
+        if violated.any():
+            in_sets = (cut[component[members]], members), (cut[component[tails[edges]]], edges)
+            yield self._cut_rows(keys[violated], *in_sets)
         columns = np.append(np.arange(count), self._edges.start + within)
-        return sparse.vstack([rows, self._length_cuts(np.append(component, component[tails[within]]), columns)])
+        yield from self._length_cuts(np.append(component, component[tails[within]]), columns)
 
-    def _length_cuts(self, sets: Ints, columns: Ints) -> sparse.csr_array:
-        """The violated ones. `sets` has the number of the set within which each of `columns` lies."""
+    def _length_cuts(self, sets: Ints, columns: Ints) -> Iterator[sparse.csr_array]:
+        """The violated ones, if any. `sets` has the number of the set within which each of `columns` lies."""
         violated = np.bincount(sets, self._lengths[columns] * self._values[columns]) > _LEAST_VIOLATION
-        rows, columns = np.cumsum(violated)[sets[violated[sets]]] - 1, columns[violated[sets]]
-        return sparse.csr_array((self._lengths[columns], (rows, columns)), shape=(violated.sum(), len(self._lengths)))
+        if violated.any():
+            rows, columns = np.cumsum(violated)[sets[violated[sets]]] - 1, columns[violated[sets]]
+            yield sparse.csr_array((self._lengths[columns], (rows, columns)), (violated.sum(), len(self._lengths)))
 
     def _cut_rows(self, keys: Ints, members: tuple[Ints, Ints], edges: tuple[Ints, Ints]) -> sparse.csr_array:
         """A row for each key. `members` and `edges` each pair the numbers of cuts with what lies within their sets."""
