@@ -25,7 +25,7 @@ def conflict_graph(options: Iterable[AnyOption], *, exclusive: bool = False) -> 
     model = build_model(options, exclusive=exclusive)
     cliques = model.owner_cliques + model.member_cliques
     if sum(len(clique) * (len(clique) - 1) // 2 for clique in cliques) > MAX_EDGES:
-        raise InputError(f"The graph would have some {MAX_EDGES:,} edges or more. `allocate` needs no list of them.")
+        raise InputError(f"The graph is too large to list: the limit is {MAX_EDGES:,} edges. Give fewer options.")
     graph = nx.Graph()
     graph.add_nodes_from((option, {"weight": option.reward}) for option in model.options)
     for clique in cliques:

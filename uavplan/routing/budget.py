@@ -12,7 +12,8 @@ import numpy as np
 from uavplan.routing.options import SolveOptions
 from uavplan.routing.problem import Problem
 
-#: About how long one iteration takes.
+#: About how long one iteration takes on a small site. An iteration that is counted is a fixed number of trials, so on
+#: routes of hundreds of visits it takes up to ten times as long. Otherwise its size adapts to this.
 ROUND_S = 0.01
 #: The default time limit is `DEFAULT_S_PER_ROOT_VISIT * sqrt(visits)`, kept within `DEFAULT_RANGE_S`.
 DEFAULT_S_PER_ROOT_VISIT, DEFAULT_RANGE_S = 0.45, (1.0, 9.0)

@@ -88,7 +88,7 @@ def _solve(problem: Problem, options: SolveOptions, with_bound: bool) -> Schedul
 
 
 class _Run:
-    """One run of the search, in rounds of about 10 ms, between which it exchanges results with the relaxation."""
+    """One run of the search, in short rounds, between which it exchanges results with the relaxation."""
 
     def __init__(self, problem: Problem, options: SolveOptions, with_bound: bool) -> None:
         self.problem, self.options = problem, options
@@ -233,7 +233,7 @@ class _Run:
         if best is None:
             if stopped_by == "interrupt":
                 raise KeyboardInterrupt
-            raise InfeasibleError("No plan meets the constraints.", proven=self.certificate.bound == -math.inf)
+            raise InfeasibleError("No schedule meets the constraints.", proven=self.certificate.bound == -math.inf)
         last = self._step()
         best = replace(best, multipliers=last.multipliers, stopped_by=stopped_by, trace=[*self.trace, last])
         if self.worker and self.method:

@@ -31,10 +31,10 @@ def solve(
 ) -> Schedule:
     """The best schedule that `solver` finds. It is timed, scored and checked again before it is returned.
 
-    `solver` is `"lagrangian"` (with a bound), `"exact"` (a proof, for small problems), `"search"` (no bound), the name
-    of a plugin, or a function of a Problem and SolveOptions. `SolveOptions` explains the other arguments. Ctrl-C, or
-    setting `cancel`, ends the search with the best schedule so far. With no sensor in reach and none required, the
-    schedule is empty.
+    `solver` is `"lagrangian"` (with a bound), `"exact"` (a proof, for small problems), `"search"` (no bound),
+    `"graph"` (the paper's method alone), the name of a plugin, or a function of a Problem and SolveOptions.
+    `SolveOptions` explains the other arguments. Ctrl-C, or setting `cancel`, ends the search with the best schedule so
+    far. With no sensor in reach and none required, the schedule is empty.
 
     Raises
     ------

@@ -45,7 +45,7 @@ def graph(problem: Problem, options: SolveOptions) -> Schedule:
     if method.best is None:
         if budget.interrupted:
             raise KeyboardInterrupt
-        raise InfeasibleError("No plan meets the constraints.", proven=relaxation.upper_bound == -math.inf)
+        raise InfeasibleError("No schedule meets the constraints.", proven=relaxation.upper_bound == -math.inf)
     best = replace(method.best, multipliers=method.multipliers, graph=method.graph, trace=trace)
     best = replace(best, stopped_by="interrupt" if budget.interrupted else stopped_by)
     return best.certified(problem, relaxation.upper_bound, relaxation.note)

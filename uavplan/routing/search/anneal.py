@@ -1,4 +1,4 @@
-"""The simulated annealing loop, which is the only kernel that Python calls."""
+"""The simulated annealing loop: the one kernel of this folder that Python calls."""
 
 import math
 from typing import Any

@@ -16,7 +16,7 @@ PARENT_TRIALS_PER_STOP, PARENT_STEPS = 0.7, 6  # at least; and the temperatures 
 PARENT_COOLING_FROM = 0.5  # of the way through the cooling schedule
 STOPS_PER_TRIAL, STOPS_PER_GENERATION = 120, 10  # a crossing takes as long as n / 120 trials; they take n / 10 rounds
 ENDS_BY = 0.85  # of the way through a cycle
-MOST_SLOWER_BACKWARDS = 1.1  # crossover ignores the direction of legs, so it is given up if a parent is worse
+MOST_SLOWER_BACKWARDS = 1.1  # crossover ignores direction, so it stops if a parent in reverse takes this much longer
 
 
 class Breeding:
@@ -47,7 +47,7 @@ class Breeding:
         return ENDS_BY * cycle_trials >= LEAST_PARENTS * (self._least_annealing + self._all_crossings)
 
     def advance(self, trials: int, progress: float, cycle_trials: float) -> bool:
-        """Work for as long as `trials` take, at `progress` through a cycle. Returns false in place of that if done."""
+        """Work for as long as `trials` take, at `progress` through a cycle. Returns false once it is over."""
         each = max(self._least_annealing + self._all_crossings, ENDS_BY * cycle_trials / MOST_PARENTS)
         annealing = each - self._all_crossings
         if progress >= ENDS_BY or (self._generations and self._generations.finished):

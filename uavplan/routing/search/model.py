@@ -109,10 +109,11 @@ class CompiledProblem:
 
     @property
     def trials_per_round(self) -> int:
-        """How many trials take about 10 ms.
+        """How many trials take about 10 ms, on short routes.
 
         That is 1,000 without times, 500 with them, and 20 with a reward function. A trial slows in proportion to the
-        stops for each sensor, and to its hover points once they are more than three. A fleet doubles it.
+        stops for each sensor, and to its hover points once they are more than three. A fleet doubles it. It also slows
+        with the length of a route, most of all with times, which is not allowed for here.
         """
         problem, data = self.problem, self.model.data
         plain = 20 if problem.reward is not None else 500 if data["timed"] else 1000

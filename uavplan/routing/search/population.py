@@ -62,7 +62,7 @@ class Population:
         self._compiled = CompiledProblem(problem, seconds, self._most_routes, self._most_stops)
         self._tuning = self._compiled.model.tuning
         self._random = np.random.default_rng(seed)
-        self.round_trials = self._compiled.trials_per_round  # take about 10 ms
+        self.round_trials = self._compiled.trials_per_round
         self.idle_cycles = -1  # whole cycles in a row that found no higher reward or, while refining, no better rank
         self.refining = False
         self._kept: Ints | None = None  # the sensors of every tour, once refining has fixed them
