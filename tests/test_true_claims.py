@@ -14,7 +14,8 @@ import uavplan
 from uavplan.routing.bound.portfolio import Relaxation
 from uavplan.routing.certificate import FalseBoundWarning
 
-PAIRS = int(os.environ.get("UAVPLAN_PAIRS", 36))
+QUICK_SAMPLE = [seed for seed in range(36) if seed not in (25, 29, 30)]  # those pass, but take a third of the time
+SEEDS = range(int(os.environ["UAVPLAN_PAIRS"])) if "UAVPLAN_PAIRS" in os.environ else QUICK_SAMPLE
 
 pytestmark = pytest.mark.filterwarnings("ignore:The exact solver")
 
@@ -109,7 +110,7 @@ def check_pair(seed, folder):
         assert_holds(bound, stricter.reward)
 
 
-@pytest.mark.parametrize("seed", range(PAIRS))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_stricter_mission_contradicts_no_claim_about_a_looser_one(seed, tmp_path):
     check_pair(seed, tmp_path)
 

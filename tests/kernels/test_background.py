@@ -20,7 +20,8 @@ def load():
     add(1)
 """
 PROGRAM = """
-import os, sys
+import gc, os, sys
+gc.disable()
 os.environ["FIRST"] = str(os.getpid())
 sys.path.append("kernels")
 import tiny
@@ -28,6 +29,7 @@ from uavplan.kernels import background
 background.start_compiling(tiny.load)
 background.finish_compiling(tiny.load)
 print(tiny.add(41), "loaded" if tiny.add.stats.cache_hits else "compiled", len(background._children))
+gc.freeze()
 """
 
 

@@ -18,7 +18,8 @@ def add(x):
     return double(x) + {}
 """
 PROGRAM = """
-import importlib.util, sys, warnings
+import gc, importlib.util, sys, warnings
+gc.disable()  # with `freeze`, it makes so short a process much quicker
 import uavplan.kernels
 warnings.simplefilter("always")
 spec = importlib.util.spec_from_file_location("uavplan.routing.tiny", "tiny.py")
@@ -26,6 +27,7 @@ sys.modules[spec.name] = tiny = importlib.util.module_from_spec(spec)
 {}
 spec.loader.exec_module(tiny)
 print(tiny.add(20), "cached" if tiny.add.stats.cache_hits else "compiled")
+gc.freeze()
 """
 
 
@@ -60,15 +62,11 @@ def test_a_disk_that_fills_leaves_no_index_to_older_code(run, tmp_path):
     assert run() == ("70 compiled", 0)
 
 
-def test_damaged_files_are_replaced(run, tmp_path):
-    run()
+def test_damaged_files_are_replaced_and_an_edit_to_another_file_of_the_folder_is_noticed(run, tmp_path):
+    assert run() == ("42 compiled", 0)
     [index], [code] = tmp_path.glob("*/tiny.double*.nbi"), tmp_path.glob("*/tiny.add*.nbc")
     index.write_bytes(bytes(100))
     code.write_bytes(code.read_bytes()[:500])
-    assert [run(), run()] == [("42 compiled", 0), ("42 cached", 0)]
-
-
-def test_an_edit_to_another_file_of_the_folder_is_noticed(run, tmp_path):
     assert [run(), run()] == [("42 compiled", 0), ("42 cached", 0)]
     (tmp_path / "callee.py").write_text("LIMIT = 3")
     assert run() == ("42 compiled", 0)

@@ -7,7 +7,8 @@ checks one against the optimum too.
 import math
 import random
 from collections import Counter, defaultdict
-from itertools import pairwise
+from itertools import compress, pairwise
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -185,7 +186,7 @@ def _unmet(problem, visits):
     """What is wrong with how often the sensors are visited."""
     counts = Counter(int(problem.serves[node]) for node, _ in visits)
     wrong = [f"sensor {s} is visited {n} times" for s, n in counts.items() if n > problem.max_visits[s]]
-    wrong += [f"sensor {s} is required" for s in {*problem.serves[problem.required]} if s not in counts]
+    wrong += [f"sensor {s} is required" for s in {*compress(problem.serves, problem.required)} if s not in counts]
     return wrong + ["too few sensors"] * (sum(math.isinf(problem.since_visit[s]) for s in counts) < problem.min_sensors)
 
 
@@ -233,9 +234,10 @@ def optimum(problem, grid=6):
     may_wait = {node for node in nodes if problem.reward is not None or refills[node]}
     times = np.linspace(0, min(problem.deadline, 60), grid + 1, endpoint=False)[1:].tolist()
     waits = {node: times if node in may_wait else [] for node in nodes}
-    best = {(): (0.0, (), ())}
+    most_visits, exact = problem.max_visits[nodes].sum(), not (may_wait or (problem.hold_step and problem.opens.any()))
+    best, problem = {(): (0.0, (), ())}, _plain(problem)
     for vehicle in range(problem.vehicles):
-        if vehicle == 0 or problem.available_from.any() or problem.return_margin.any():
+        if vehicle == 0 or any(problem.available_from) or any(problem.return_margin):
             landed = problem.deadline - problem.return_margin[vehicle]
             flights = _flights(problem, waits, problem.available_from[vehicle], landed, problem.sorties, ())
             alone = _best_of_each_kind(problem, may_wait, ((visits, (sorties,)) for visits, sorties in flights))
@@ -244,17 +246,28 @@ def optimum(problem, grid=6):
             (visits + more, flown + also)
             for _, visits, flown in best.values()
             for _, more, also in alone.values()
-            if len(visits) + len(more) <= problem.max_visits[nodes].sum() and _may_visit(problem, visits + more)
+            if len(visits) + len(more) <= most_visits and _may_visit(problem, visits + more)
         )
         best = _best_of_each_kind(problem, may_wait if vehicle + 1 < problem.vehicles else (), joined)
     allowed = [(reward, flights) for reward, visits, flights in best.values() if not _unmet(problem, visits)]
     reward, flights = max(allowed, default=(None, ()))
-    return Optimum(reward, not may_wait and not (problem.hold_step and problem.opens.any()), flights)
+    return Optimum(reward, exact, flights)
+
+
+def _plain(problem):
+    """The problem's fields as lists, and its matrices as dicts. Python reads those far faster than arrays."""
+
+    def plain(field):
+        if not isinstance(field, np.ndarray):
+            return field
+        return field.tolist() if field.ndim == 1 else {leg: float(cost) for leg, cost in np.ndenumerate(field)}
+
+    return SimpleNamespace(**{name: plain(field) for name, field in vars(problem).items()})
 
 
 def _may_visit(problem, visits):
     sensors = [problem.serves[node] for node, _ in visits]
-    return all(sensors.count(sensor) <= problem.max_visits[sensor] for sensor in sensors)
+    return len({*sensors}) == len(sensors) or all(sensors.count(s) <= problem.max_visits[s] for s in sensors)
 
 
 def _best_of_each_kind(problem, may_wait, plans):
@@ -284,9 +297,10 @@ def _flights(problem, waits, ready, deadline, sorties, done):
 
 
 def _routes(problem, waits, ready, deadline, done, route, wanted):
+    visits = [problem.serves[node] for node in (*route, *(node for node, _ in done))]
     for node, times in waits.items():
         longer = (*route, node)
-        if _may_visit(problem, [*done, *((n, 0) for n in longer)]):
+        if visits.count(problem.serves[node]) < problem.max_visits[node]:
             soonest = _fly(problem, longer, (*wanted, 0.0), ready, 0)[0][-1]
             for time in [soonest, *(time for time in times if time > soonest)]:
                 if _within(time - problem.hold_step, min(deadline, problem.closes[node])):
@@ -305,7 +319,7 @@ def _sortie(problem, route, wanted, ready, deadline, last):
         ready = max(ready, max(wanted[0], problem.opens[route[0]]) - problem.travel_time[0, route[0]])
     early = late = ready
     if not lasts(early):
-        late = max(ready, problem.opens.max(), *wanted)  # from here on there is no waiting left to save
+        late = max(ready, *problem.opens, *wanted)  # from here on there is no waiting left to save
         if not lasts(late):
             return None
         for _ in range(45):

@@ -1,10 +1,10 @@
 """When a reward counts as optimal, and what becomes of a bound that is false."""
 
 import math
+from itertools import pairwise, permutations
 
 import numpy as np
 import pytest
-from routing import naive
 
 from uavplan import Problem, Schedule, solve
 from uavplan.routing.bound import portfolio
@@ -62,7 +62,6 @@ def test_a_plugin_may_claim_a_proof_without_giving_a_bound():
     assert (schedule.upper_bound, schedule.optimal) == (7, True)
 
 
-@pytest.mark.filterwarnings("ignore:The exact solver")
 @pytest.mark.parametrize("solver", ["lagrangian", "exact"])
 @pytest.mark.parametrize("seed", range(10))
 def test_huge_values_hide_no_other_sensor(solver, seed):
@@ -70,7 +69,9 @@ def test_huge_values_hide_no_other_sensor(solver, seed):
     places = rng.uniform(0, 10, (8, 2))
     value = np.append([0, 1e12, 1e12 * (seed % 2)], rng.integers(1, 9, 5))
     problem = Problem(np.linalg.norm(places[:, None] - places, axis=2), value, deadline=rng.uniform(14, 40))
-    best, found = naive.optimum(problem).reward, solve(problem, solver, iterations=30)
+    legs, routes = problem.travel_time.tolist(), (r for count in range(8) for r in permutations(range(1, 8), count))
+    fitting = {frozenset(r) for r in routes if sum(legs[a][b] for a, b in pairwise((0, *r, 0))) <= problem.deadline}
+    best, found = max(value[list(sensors)].sum() for sensors in fitting), solve(problem, solver, iterations=30)
     assert found.reward == best <= found.upper_bound
 
 

@@ -11,19 +11,23 @@ from uavplan.routing.bound.paths.pricing import Pricer, PricingLimits, ReducedCo
 from uavplan.routing.problem import Problem
 from uavplan.routing.reach import Reach
 
-SENSORS = 7
+SENSORS, DEADLINE, HALF_LIFE = 7, 14.0, 10.0
 
 
-def best_profit(problem, costs, scale, route=(0,), leaving=0.0):
-    """The greatest further profit of any route that repeats no sensor; -inf if none gets home."""
-    here = route[-1]
-    best = 0.0 if leaving + problem.travel_time[here, 0] <= problem.deadline else -math.inf
-    for node in set(range(problem.size)) - set(route):
-        start = max(leaving + problem.travel_time[here, node], problem.opens[node])
-        if start <= min(problem.closes[node], problem.deadline):
-            gain = problem.worth(node, [start]) / scale - costs.nodes[node] - costs.steps[here, node]
-            best = max(best, gain + best_profit(problem, costs, scale, (*route, node), start + problem.service[node]))
-    return best
+def best_profit(problem, costs, scale):
+    """The greatest profit of any route that repeats no sensor and gets home in time."""
+    legs, opens, closes = problem.travel_time.tolist(), problem.opens.tolist(), problem.closes.tolist()
+    values, charges = (problem.value / scale).tolist(), (costs.nodes + costs.steps).tolist()
+
+    def onward(here, left, time):
+        best = 0.0 if time + legs[here][0] <= DEADLINE else -math.inf
+        for node in left:
+            if (start := max(time + legs[here][node], opens[node])) <= min(closes[node], DEADLINE):
+                gain = values[node] * 0.5 ** (start / HALF_LIFE) - charges[here][node]
+                best = max(best, gain + onward(node, left - {node}, start))
+        return best
+
+    return onward(0, set(range(1, problem.size)), 0.0)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -31,7 +35,7 @@ def test_finds_the_longest_path_although_many_legs_are_shorter_than_a_slot(seed)
     rng, size = np.random.default_rng(seed), SENSORS + 1
     legs = rng.uniform(1, 10, (size, size)) * rng.choice([0, 0.003, 1, 1], (size, size))
     opens = rng.uniform(0, 5, size) * rng.integers(2, size=size)
-    problem = Problem(legs, rng.uniform(1, 5, size), 14.0, opens=opens, closes=opens + 9, half_life=10.0)
+    problem = Problem(legs, rng.uniform(1, 5, size), DEADLINE, opens=opens, closes=opens + 9, half_life=HALF_LIFE)
     reach = Reach(problem)
     assert reach.size == size
     network = Network(reach)
