@@ -3,15 +3,13 @@
 MAVSDK calls itself a generic autopilot and has no position, so the relay sends the heartbeat and the telemetry.
 """
 
-import heapq
 import os
-import random
 import select
 import socket
 import threading
 import time
+from collections import deque
 from contextlib import ExitStack, suppress
-from itertools import count
 
 from mavsdk import ComponentType, Configuration, Mavsdk
 from mavsdk.plugins.mission_raw_server.mission_raw_server import MissionRawServer, MissionRawServerResult
@@ -59,12 +57,10 @@ class Vehicle:
 
     def __init__(self, autopilot="px4", front="udpout", parameters=None, **settings):
         self.autopilot, self.airframe, self.armed, self.place = AUTOPILOTS.get(autopilot, autopilot), 2, False, HOME
-        self.version, self.current, self.others, self.noise = 2, 0, [], b""
-        self.loss, self.late, self.repeats, self.seed, self.dead = 0.0, 0.0, 0.0, 0, False
+        self.version, self.current, self.others, self.noise, self.dead = 2, 0, [], b"", False
         self.up = self.down = lambda message: None
         vars(self).update(settings)
-        self.heard, self.held, self.dropped = [], {MISSION: [], FENCE: [], RALLY: []}, 0
-        self._random, self._due, self._order = random.Random(self.seed), [], count()
+        self.heard, self.held, self._due = [], {MISSION: [], FENCE: [], RALLY: []}, deque()
         self._closing, self._server_peer, self._station, self._stop = ExitStack(), None, None, False
         self._asking_for = MISSION
         self._back = self._closing.enter_context(local_socket())
@@ -83,7 +79,7 @@ class Vehicle:
         self._front.shutdown(socket.SHUT_RDWR)
 
     def say(self, message, system=1, component=1):
-        """Send the station a message, through the same harm as the server's."""
+        """Send the station a message, in turn with the server's."""
         self._post(self._to_station, self.noise + packed(message, system, component, self.version))
 
     def tell_server(self, data):
@@ -166,12 +162,8 @@ class Vehicle:
         return b""
 
     def _post(self, deliver, data):
-        if self.dead or self._random.random() < self.loss:
-            self.dropped += 1
-            return
-        for is_repeat in range(1 + (self._random.random() < self.repeats)):
-            delay_s = self._random.uniform(0, 0.1) if is_repeat or self._random.random() < self.late else 0
-            heapq.heappush(self._due, (time.monotonic() + delay_s, next(self._order), deliver, data))
+        if not self.dead:
+            self._due.append((deliver, data))
 
     def _report(self):
         for other in self.others:
@@ -189,8 +181,8 @@ class Vehicle:
             if time.monotonic() > report_s:
                 report_s = time.monotonic() + 0.05
                 self._report()
-            while self._due and self._due[0][0] <= time.monotonic():
-                *_, deliver, data = heapq.heappop(self._due)
+            while self._due:
+                deliver, data = self._due.popleft()
                 deliver(data)
             ready = select.select([self._front, self._back], [], [], 0.01)[0]
             for message in (self._front in ready and ours.parse_buffer(self._from_station())) or []:

@@ -1,4 +1,4 @@
-"""Uploads to MAVSDK's mission server. Whatever a test does, `vehicle` checks that only harmless messages were sent."""
+"""Uploads to MAVSDK's mission server. Whatever a test does, its fixture checks that only harmless messages were sent."""
 
 import json
 import math
@@ -25,6 +25,7 @@ from field.upload.bench import (
     named,
     packed,
 )
+from field.upload.simulated import SimulatedVehicle
 from geodesy import offset
 from outputs.plans import HOME, zone
 
@@ -64,6 +65,26 @@ def vehicle(monkeypatch):
     yield lambda *kind, **settings: made.append(Vehicle(*kind, **settings)) or made[-1]
     for one in made:
         one.close()
+    assert_harmless(made)
+
+
+@pytest.fixture
+def simulated(monkeypatch):
+    """Make a vehicle that the next upload reaches, whatever its address, with the real waits on a simulated clock."""
+    made = []
+
+    def make(*kind, **settings):
+        made.append(craft := SimulatedVehicle(*kind, **settings))
+        monkeypatch.setattr(session, "connect", lambda *_: craft)
+        monkeypatch.setattr(link, "time", craft)
+        monkeypatch.setattr(transfer, "time", craft)
+        return craft
+
+    yield make
+    assert_harmless(made)
+
+
+def assert_harmless(made):
     for message in (message for one in made for message in one.heard):
         assert message.get_type() in READING | WRITING or named(message, "COMMAND_LONG", command=REQUEST_MESSAGE)
         assert message.get_srcSystem() != 255  # or ArduPilot would miss its ground station afterwards
@@ -196,14 +217,25 @@ def test_a_mission_that_would_start_midway_is_rewound(vehicle, plans):
 # Bad links
 
 
-@pytest.mark.parametrize(("autopilot", "seed"), [("px4", 1), ("ardupilot", 2)])
-def test_a_link_that_drops_a_fifth_and_delays_and_repeats_is_survived(vehicle, plans, monkeypatch, autopilot, seed):
-    monkeypatch.setattr(link, "RETRY_S", 0.04)
-    monkeypatch.setattr(session, "SETTLE_S", 0.15)  # longer than the relay's delays
-    craft = vehicle(autopilot, loss=0.2, late=0.1, repeats=0.1, seed=seed)
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
+def test_a_link_that_drops_a_fifth_and_delays_and_repeats_is_survived(simulated, plans, autopilot, seed):
+    craft = simulated(autopilot, loss=0.2, late=0.1, repeats=0.1, seed=seed)
     upload(plans[autopilot], 1, craft.address)
     assert_holds_the_files(craft, plans[autopilot])
     assert craft.dropped > 10
+
+
+def test_mavsdk_gets_the_files_though_the_first_message_of_each_type_is_lost(vehicle, plans, monkeypatch):
+    def losing_firsts(lost):
+        return lambda message: message.get_type() not in lost and not lost.add(message.get_type())
+
+    monkeypatch.setattr(link, "RETRY_S", 0.1)
+    lost_up, lost_down = set(), set()
+    craft = vehicle(up=losing_firsts(lost_up), down=losing_firsts(lost_down))
+    upload(plans["px4"], 1, craft.address)
+    assert_holds_the_files(craft, plans["px4"])
+    assert lost_up & lost_down >= {"MISSION_COUNT", "MISSION_ITEM_INT", "MISSION_REQUEST_INT", "MISSION_ACK"}
 
 
 def test_errors_that_repeated_packets_draw_do_not_end_the_upload(vehicle, plans):
@@ -399,11 +431,10 @@ def test_ardupilots_fence_is_off_by_default_and_its_circle_may_end_the_sortie(ve
     assert notes.startswith("FENCE_RADIUS is 300 m, and the sortie reaches 400 m") and "ALT_MAX" not in notes
 
 
-def test_copter_4_7_is_compared_in_metres_and_a_missing_parameter_is_listed(vehicle, plans, monkeypatch):
-    monkeypatch.setattr("uavplan.field.upload.checks.TRIES", 2)
+def test_copter_4_7_is_compared_in_metres_and_a_missing_parameter_is_listed(simulated, plans):
     metric = {"WP_ACC": 2.5, "WP_JERK": 1.0, "WP_SPD_UP": 2.0, "WP_SPD_DN": 1.5, "RTL_ALT_M": 15.0}
     fence = FENCE_DEFAULTS | {"FENCE_ENABLE": 1.0, "FENCE_TYPE": 4.0}
-    found, _ = differing(vehicle, plans["ardupilot"], "ardupilot", metric | fence)
+    found, _ = differing(simulated, plans["ardupilot"], "ardupilot", metric | fence)
     assert found == {"WP_SPD_UP": (2, 2.5), "RTL_ALT_M": (15, 62), "WPNAV_RADIUS": (None, 200)}
 
 
