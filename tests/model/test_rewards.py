@@ -1,4 +1,5 @@
 import math
+import threading
 from itertools import product
 
 import pytest
@@ -7,6 +8,7 @@ from routing import naive
 import uavplan
 from uavplan import InputError, Mission, Problem, Sensor
 from uavplan.flight.objective import MissionObjective
+from uavplan.inputs.mission.file import with_overrides
 from uavplan.model.rewards import Decay, Difference, Ratio
 from uavplan.planner import build_day
 from uavplan.routing.conflict_graph.candidates import SlotGrid
@@ -130,6 +132,46 @@ def test_a_plugin_that_raises_is_named_with_the_visit(outside):
 def test_a_plugin_that_returns_nonsense_is_named(outside, what):
     with pytest.raises(InputError, match=r'"says" gave .* must return a finite number'):
         MissionObjective(mission("says", what=what), SENSORS)(1, (5,))
+
+
+def only(sensor, times, name="A"):
+    return 5.0 * (sensor.id == name)
+
+
+def visited(plan):
+    return [visit.sensor for sortie in plan.sorties for visit in sortie.visits]
+
+
+def test_a_function_is_a_reward_and_a_stored_plan_asks_for_it_again(tmp_path):
+    quick = {"solver": "search", "iterations": 1}
+    made = Mission(sensors=(A, B), base=(47.0, 8.0), reward=only, layout={"reward_options": {"name": "B"}})
+    assert made == mission(only, name="B")
+    plan = uavplan.plan(made, **quick)
+    assert (visited(plan), plan.reward) == (["B"], 5)
+    assert visited(uavplan.replan(plan, elapsed=0, overrides={"flight.height_m": 50}, **quick)) == ["B"]
+
+    uavplan.export(plan, tmp_path, ["wpl"])
+    stored = uavplan.load_plan(tmp_path / "plan.json")
+    assert stored.mission.layout.reward == "<function only>"
+    assert uavplan.export(stored, tmp_path / "again")
+    for more in ({}, {"overrides": {"flight.height_m": 50}}, {"best_effort": True}):
+        with pytest.raises(InputError, match=r"<function only>.*Give it again"):
+            uavplan.replan(stored, elapsed=0, **quick, **more)
+    assert visited(uavplan.replan(stored, elapsed=0, overrides={"sensors.reward": only}, **quick)) == ["B"]
+    for old in (plan, stored):
+        assert "A" in visited(uavplan.replan(old, elapsed=0, overrides={"sensors.reward": "decay"}, **quick))
+
+
+def test_a_reward_that_is_an_object_is_not_copied():
+    class Locked:
+        def __init__(self):
+            self.lock = threading.Lock()
+
+        def __call__(self, sensor, times):
+            return 1.0
+
+    changed = with_overrides(mission(reward := Locked()), {"deadline": 600})
+    assert (changed.layout.reward, changed.layout.reward_function) == ("<function Locked>", reward)
 
 
 def test_a_tables_entries_are_the_candidates_however_many_slots_there_are():

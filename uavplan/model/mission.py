@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -126,7 +126,7 @@ class Mission(Section):
     of zone files and GeoDataFrames, or is one of them. `terrain` is a file or a folder, or several. `base` and
     `landing` may be (lat, lon) pairs, any table may be a dict, and any time a text such as "25 min". `base` and
     `vehicle` may be lists: the fields then hold the first, and `bases` and `vehicles` give them all. Whatever is wrong
-    is raised as one InputError.
+    is raised as one InputError. `reward` is short for that key of `layout`, if it is a function.
 
     `elapsed`, `collected`, `crews` and `waived` describe a mission that is under way. Nothing launches before
     `elapsed`. `collected` holds, for each sensor already visited, when its downloads started: 0 for an earlier day.
@@ -163,6 +163,8 @@ class Mission(Section):
     typed_paths: dict[str, str] = Field(default_factory=dict, repr=False)
 
     def __init__(self, /, **keys: Any) -> None:
+        if callable(keys.get("reward")) and isinstance(layout := keys.get("layout", {}), Mapping | Layout):
+            keys["layout"] = dict(layout) | {"reward": keys.pop("reward")}
         for name in arguments.REPEATED_TABLES:
             keys = arguments.first_and_more(keys, name)
         try:

@@ -2,6 +2,7 @@
 
 A plugin is a function `(sensor, times) -> float` that takes `sensors.reward_options` as keyword arguments, or a class
 that takes them once and whose instance is that function. Either is given the mission if it has a keyword `mission`.
+A function that is given in place of a name is called in the same way.
 """
 
 import inspect
@@ -14,7 +15,7 @@ from uavplan.errors import InputError, did_you_mean
 from uavplan.model.mission import Mission
 from uavplan.model.reward_curve import RewardCurve, SlotSet, Times
 from uavplan.model.rewards import OPTIONS_KEY, SensorReward, is_number
-from uavplan.model.sensor import Sensor
+from uavplan.model.sensor import FUNCTION_PREFIX, Layout, Sensor
 from uavplan.plugins import registry
 
 
@@ -36,7 +37,7 @@ class MissionReward(SensorReward):
 
     def __init__(self, mission: Mission) -> None:
         self._name = mission.layout.reward
-        plugin = registry.find("rewards", self._name).load()
+        plugin = _plugin(mission.layout)
         with_options = partial(plugin, **_arguments(self._name, plugin, mission))
         reward = self._guarded(with_options) if inspect.isclass(plugin) else with_options
         self._reward = reward if isinstance(reward, SensorReward) else _OutsideReward(reward)
@@ -69,6 +70,17 @@ class MissionReward(SensorReward):
                 f'The reward "{self._name}" failed{_call(*arguments)} ({type(error).__name__}: {error}). '
                 f"Check {OPTIONS_KEY}, or correct the plugin."
             ) from error
+
+
+def _plugin(layout: Layout) -> Callable[..., Any]:
+    if not layout.reward.startswith(FUNCTION_PREFIX):
+        return registry.find("rewards", layout.reward).load()
+    if layout.reward_function is None:
+        raise InputError(
+            f'The reward "{layout.reward}" is a Python function, which a file cannot hold. Give it again, as in '
+            'replan(..., overrides={"sensors.reward": function}), or choose another with --set sensors.reward=decay.'
+        )
+    return layout.reward_function
 
 
 def _call(sensor: Sensor | None = None, times: Times = ()) -> str:

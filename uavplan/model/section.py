@@ -23,7 +23,7 @@ class Section(Record):
 
     @classmethod
     def _keys(cls) -> list[str]:
-        return [name for name in cls.model_fields if name not in (*FILE_KEYS, *STATE_FIELDS)]
+        return [name for name in cls.model_fields if name not in (*FILE_KEYS, *STATE_FIELDS, "reward_function")]
 
     @classmethod
     def _unknown_key(cls, key: str) -> str:

@@ -1,6 +1,7 @@
 """A ground sensor, and the `[sensors]` table that says how a layout of them is read."""
 
 import json
+from collections.abc import Callable
 from datetime import date
 from numbers import Real
 from pathlib import Path
@@ -11,6 +12,7 @@ from pydantic import (
     Field,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 
 from uavplan.errors import InputError, did_you_mean
@@ -43,6 +45,9 @@ SENSOR_FIELDS = {
 COLUMN_ROLES = ("id", "lat", "lon", "x", "y", "position", "elevation", *SENSOR_FIELDS)
 ELEVATION_RANGE_M = (-500, 30_000)  # from below the Dead Sea to Everest in feet that no header declares
 
+#: How the name of a reward starts if it was given as a function, and is no plugin.
+FUNCTION_PREFIX = "<function "
+
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
 Value = Annotated[Number, Field(ge=0, le=1e15)]
@@ -57,6 +62,11 @@ def _as_texts(given: object) -> object:
 
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+
+
+def reward_name(reward: object) -> object:
+    """What plan.json holds for `reward`: a plugin's name as it is, and "<function worth>" for a function `worth`."""
+    return f"{FUNCTION_PREFIX}{getattr(reward, '__name__', type(reward).__name__)}>" if callable(reward) else reward
 
 
 def _check_window(opens_s: float | None, closes_s: float | None) -> float | None:
@@ -95,7 +105,8 @@ class Layout(Section):
     """The `[sensors]` table: where the sensors came from, their defaults, and the reward.
 
     A sensor whose figure equals a default took that default, unless `pinned` lists its id under the default's name.
-    `elevation_column` is the header that the sensors' elevations were read from.
+    `elevation_column` is the header that the sensors' elevations were read from. A function given as `reward` is
+    kept in `reward_function`, which is never stored, and `reward` is then its `reward_name`.
     """
 
     place_in_file = "in [sensors]"
@@ -122,8 +133,16 @@ class Layout(Section):
     on_the_move: bool = False
     reward: str = "decay"
     reward_options: dict[str, Any] = Field(default_factory=dict)
+    reward_function: Callable[..., Any] | None = Field(default=None, exclude=True, repr=False)
     pinned: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     elevation_column: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_function(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and callable(reward := keys.get("reward")):
+            return keys | {"reward": reward_name(reward), "reward_function": reward}
+        return keys
 
     @field_validator("closes")
     @classmethod

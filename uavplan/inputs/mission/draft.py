@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from uavplan.inputs.layout.reading import Reading
 
 READING_KEYS = ("file", "layer", "crs", "decimal", "columns", "merge", "where")
-_NOT_IN_FILES = (*STATE_FIELDS, "sensors.pinned", "sensors.elevation_column", *FILE_KEYS)
+_NOT_IN_FILES = (*STATE_FIELDS, "sensors.pinned", "sensors.elevation_column", "sensors.reward_function", *FILE_KEYS)
 _NO_BASE = "is missing. Give the launch point as lat and lon in a [base] table, or with --base LAT,LON."
 
 Place = tuple[str | int, ...]

@@ -14,7 +14,7 @@ from uavplan.inputs.mission.toml_text import read_toml
 from uavplan.model.mission import Mission, Position
 from uavplan.model.replanning import with_crews_of
 from uavplan.model.section import UNDER_WAY_FIELDS
-from uavplan.model.sensor import SENSOR_FIELDS, Layout, Sensor
+from uavplan.model.sensor import SENSOR_FIELDS, Layout, Sensor, reward_name
 from uavplan.model.sensor_defaults import without_lists
 from uavplan.model.validation import Fault, FaultsError, show
 from uavplan.model.vehicle import MOTION_DEFAULTS, Vehicle
@@ -82,7 +82,9 @@ def with_overrides(mission: Mission, overrides: Mapping[str, object]) -> Mission
     given = values_by_table("vehicle", len(mission.vehicles), {} if "vehicle" in values else values)
     keys["base"] = keys.pop("bases")
     keys["vehicle"] = [_kept_keys(table, own or {}) for table, own in zip(mission.vehicles, given, strict=True)]
-    if values.get("sensors.reward", mission.layout.reward) != mission.layout.reward:
+    if reward_name(mission.layout.reward_function) == mission.layout.reward:
+        values.setdefault("sensors.reward", mission.layout.reward_function)
+    if reward_name(values.get("sensors.reward", mission.layout.reward)) != mission.layout.reward:
         keys["sensors"]["reward_options"] = {}
     draft = Draft(overridden(keys, values), "", lambda key: Path() if key in values else None)
     draft.keys |= state | {"typed_paths": mission.typed_paths | draft.keys["typed_paths"]}

@@ -44,7 +44,7 @@ def overridden(keys: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, 
         changed.pop("base", None)
     for dotted, value in values.items():
         if dotted.partition(".")[0] not in REPEATED_TABLES or dotted in REPEATED_TABLES:
-            _set(changed, dotted, deepcopy(value))
+            _set(changed, dotted, value if callable(value) else deepcopy(value))
     for name in REPEATED_TABLES:
         if any(key.startswith(f"{name}.") for key in values):
             changed[name] = _overridden_tables(name, each_table(changed.get(name) or {}), values)
