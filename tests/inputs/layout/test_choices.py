@@ -146,3 +146,10 @@ def test_a_readable_name_beats_a_hash(tmp_path, header, row):
 def test_a_readable_name_beats_a_flag(tmp_path, flags):
     rows = [f"{flag},{name},{lat},{lon}" for flag, (name, lat, lon) in zip(flags, SITES, strict=True)]
     assert_sites(read(save(tmp_path, "\n".join(["camera,Flurstück,lat,lon", *rows]))))
+
+
+@pytest.mark.parametrize(("unit", "range_m"), [("yd", 91.44), ("foot", 30.48), ("cm", 1), ("miles", 160_934.4)])
+def test_a_named_column_of_ranges_keeps_a_rare_unit(tmp_path, unit, range_m):
+    path = save(tmp_path, f"id,lat,lon,reach ({unit})\nA,47.1,8.5,100\n")
+    (sensor,) = read(path, columns={"radio_range_m": f"reach ({unit})"}).sensors
+    assert sensor.radio_range_m == pytest.approx(range_m)

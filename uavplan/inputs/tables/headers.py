@@ -18,6 +18,11 @@ UNIT_METRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0) | 
     "feet": 0.3048,
 }
 
+# A column in one of these is not found by its header, but the user may name it.
+_RARE_METRES = {"foot": 0.3048, "cm": 0.01} | dict.fromkeys(("yd", "yds", "yard", "yards"), 0.9144)
+_RARE_METRES |= dict.fromkeys(("mi", "mile", "miles"), 1609.344)
+_RARE_METRES |= dict.fromkeys(("kilometer", "kilometers", "kilometre", "kilometres"), 1000.0)
+
 # Words that may be run together with an axis, as in "decimallatitude", "utmx" and "xcoord".
 _AFFIX = (
     "(?:gps|geo|dec|decimal|dd|dms|deg|wgs|utm|c?k?c?oo?rd[a-z]*|pos|point|site|station|stn|sta|st|map|grid|rd|"
@@ -198,7 +203,7 @@ def units_of(attribute: str) -> dict[str, float]:
 
 def unit_of(header: str, attribute: str) -> float:
     """The size, in seconds or metres, of the unit that `header` names; 1 if it names none."""
-    parts, units = words(header), units_of(attribute)
+    parts, units = words(header), units_of(attribute) | (_RARE_METRES if attribute == "radio_range_m" else {})
     # A first word counts only if it is spelled out, as in "minutes to download": "min" there means the least.
     named = [word for k, word in enumerate(parts) if word in units and (k or len(word) > 3 or len(parts) == 1)]
     return units[named[-1]] if named else 1.0
