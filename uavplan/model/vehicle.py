@@ -38,7 +38,7 @@ PX4_TOP_SPEED_MPS = 12.0  # the default of MPC_XY_VEL_MAX
 #: The keys that stand for parameters of an autopilot, and those that replace its model's take-off and landing.
 PARAMETER_KEYS = ("accel_mps2", "jerk_mps3", "climb_mps", "descent_mps")
 PAD_KEYS = ("takeoff_extra_s", "landing_extra_s")
-#: Each autopilot's own defaults. DJI publishes none: these are measured on a Matrice 100 (docs/calibrate.md).
+#: Each autopilot's own defaults. DJI publishes none: these are measured on a Matrice 100.
 MOTION_DEFAULTS: dict[str, dict[str, Any]] = {
     autopilot: dict(zip(PARAMETER_KEYS + PAD_KEYS, values, strict=True))
     for autopilot, values in {

@@ -87,10 +87,15 @@ def find(group: Group, name: str) -> Plugin:
     return first
 
 
-def for_file(group: Group, path: Path) -> Plugin | None:
-    """The plugin that is named after the longest ending of the file's name, if there is one."""
+def name_for_file(group: Group, path: Path) -> str | None:
+    """The longest ending of the file's name that is the name of a plugin, if there is one."""
     endings = [name for name in names(group) if path.name.lower().endswith(f".{name.lower()}")]
-    return find(group, max(endings, key=len)) if endings else None
+    return max(endings, key=len, default=None)
+
+
+def for_file(group: Group, path: Path) -> Plugin | None:
+    """The plugin that reads a file, if there is one."""
+    return find(group, name) if (name := name_for_file(group, path)) else None
 
 
 def _noun(group: Group) -> str:

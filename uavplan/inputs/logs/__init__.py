@@ -4,9 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from uavplan.errors import InputError
+from uavplan.errors import InputError, warn
 from uavplan.inputs.files import require_file
-from uavplan.inputs.logs.samples import warn_of
 from uavplan.model.flight_log import BRIDGED_S, FlightLog
 from uavplan.plugins import registry
 from uavplan.wording import in_words
@@ -25,7 +24,7 @@ def read_log(path: Path | str) -> FlightLog:
     """The log in a file. One that is cut short or damaged gives what it holds, with a warning."""
     log, *others = read_logs(Path(path))
     if others:
-        warn_of(Path(path).name, f"{1 + len(others)} vehicles flew in it. Only the one that went farthest is read.")
+        warn(f"{Path(path).name}: {1 + len(others)} vehicles flew in it. Only the one that went farthest is read.")
     return log
 
 
@@ -53,12 +52,12 @@ def read_logs(path: Path) -> list[FlightLog]:
 def _warn_of_what_is_missing(log: FlightLog, source: str) -> None:
     flights = log.flights()
     if flights and not flights[-1].landed:
-        warn_of(source, f"it seems to be cut short: it ends with no landing, at a height of {log.height_m[-1]:z.0f} m.")
+        warn(f"{source}: it seems to be cut short: it ends with no landing, at a height of {log.height_m[-1]:z.0f} m.")
     for flight in flights if len(log.power_w) else ():
         start, end = log.time_s[flight.first], log.time_s[flight.last]
         first, last = np.searchsorted(log.power_time_s, [start, end])
         if (lacking_s := np.diff(np.r_[start, log.power_time_s[first:last], end]).max()) > BRIDGED_S:
-            warn_of(source, f"it lacks the current for {in_words(lacking_s)} of a flight.")
+            warn(f"{source}: it lacks the current for {in_words(lacking_s)} of a flight.")
 
 
 def _is_sound(log: object) -> bool:

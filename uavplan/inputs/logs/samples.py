@@ -42,16 +42,12 @@ class Battery(NamedTuple):
     amperes: Floats
 
 
-def warn_of(source: str, text: str) -> None:
-    warn(f"{source}: {text}")
-
-
 def warn_of_damage(source: str, size: int, skipped: int, unfinished: bool) -> None:
     """Say that `skipped` bytes of a binary log are damaged, or that its last record is `unfinished`."""
     if skipped:
-        warn_of(source, f"it is damaged. {counted(skipped, 'byte')} could not be read; the rest is used.")
+        warn(f"{source}: it is damaged. {counted(skipped, 'byte')} could not be read; the rest is used.")
     if unfinished and size % _BLOCK_BYTES:
-        warn_of(source, "it is cut short within a record. What it holds is used.")
+        warn(f"{source}: it is cut short within a record. What it holds is used.")
 
 
 def library(module: str, source: str) -> Any:
@@ -87,8 +83,8 @@ def steady(time_s: Floats, source: str) -> Floats:
     known = np.delete(known, doubted[stray])
     steps = np.diff(time_s[known])
     if (restarts := steps < -RESTART_S).any():
-        warn_of(
-            source, f"its clock starts again {counted(restarts.sum(), 'time')}. The parts are put one after another."
+        warn(
+            f"{source}: its clock starts again {counted(restarts.sum(), 'time')}. The parts are put one after another."
         )
         time_s[known[1:]] += np.where(restarts, _PAUSE_S - steps, 0).cumsum()
     return time_s
@@ -168,7 +164,7 @@ def _power(source: str, batteries: Sequence[Battery]) -> tuple[Floats, Floats]:
     totals = [float(watts.sum()) for watts in each]
     if len(each) > 2 and abs(2 * max(totals) - sum(totals)) < _SAME * max(totals):
         return measured[totals.index(max(totals))]
-    warn_of(
-        source, f"it has {len(each)} batteries, whose power is added. That is too much if they measure the same one."
+    warn(
+        f"{source}: it has {len(each)} batteries, whose power is added. That is too much if they measure the same one."
     )
     return time, np.sum(each, axis=0)

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 
 from uavplan.arrays import Floats
-from uavplan.errors import InputError
+from uavplan.errors import InputError, warn
 from uavplan.inputs.files import marked_encoding
 from uavplan.inputs.logs.columns import Column, find_columns
-from uavplan.inputs.logs.samples import Battery, Track, assemble, steady, warn_of
+from uavplan.inputs.logs.samples import Battery, Track, assemble, steady
 from uavplan.inputs.tables.numbers import decimal_marks, is_number, parse_number
 from uavplan.limits import MAX_COLUMNS, MAX_LINE_CHARS
 from uavplan.model.flight_log import FlightLog
@@ -80,7 +80,7 @@ def _read(file: TextIO, source: str) -> dict[str, Floats]:
             and lines[-1].strip()
             and lines[-1].count(separator) < len(headers) - 1
         ):
-            warn_of(source, "it is cut short within a line. What it holds is used.")
+            warn(f"{source}: it is cut short within a line. What it holds is used.")
             lines[-1], whole[-1] = "", False
         faulty = ~whole
         if whole.any():
@@ -107,7 +107,7 @@ def _read(file: TextIO, source: str) -> dict[str, Floats]:
         bad += [number + 1 + k for k in np.flatnonzero(faulty) if re.search(r"\d|\ufffd|\x00", lines[k])]
         number += len(block)
     if bad:
-        warn_of(source, f"{counted(len(bad), 'line')} could not be read, from line {bad[0]} on. The rest is used.")
+        warn(f"{source}: {counted(len(bad), 'line')} could not be read, from line {bad[0]} on. The rest is used.")
     return {role: np.frombuffer(values) for role, values in parts.items()}
 
 
@@ -140,7 +140,7 @@ def _choose(found: dict[str, list[Column]], rows: list[list[str]], source: str) 
     if found["date"]:
         found["time"] = [column for column in found["time"] if column.scale and not is_blank(column)]
     elif dated:
-        warn_of(source, f"the dates in {show(dated[0].header)} are not used. Write them like 2026-06-01 09:00:00.")
+        warn(f"{source}: the dates in {show(dated[0].header)} are not used. Write them like 2026-06-01 09:00:00.")
     chosen = {}
     for role, columns in found.items():
         if known := [column for column in columns if column.scale]:
@@ -153,7 +153,7 @@ def _choose(found: dict[str, list[Column]], rows: list[list[str]], source: str) 
         if role not in chosen and not (role == "time" and "date" in chosen):
             raise InputError(f"{source}: no column holds {meaning}. Name it with its unit, as in {_EXAMPLES[role]}.")
     if "current" in chosen and "voltage" not in chosen:
-        warn_of(source, "it has a current but no voltage, so it gives no energy. Add a column voltage_v.")
+        warn(f"{source}: it has a current but no voltage, so it gives no energy. Add a column voltage_v.")
     return chosen
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from uavplan.arrays import Floats
-from uavplan.errors import InputError
-from uavplan.inputs.logs.samples import Battery, Track, assemble, latest, library, steady, warn_of, warn_of_damage
+from uavplan.errors import InputError, warn
+from uavplan.inputs.logs.samples import Battery, Track, assemble, latest, library, steady, warn_of_damage
 from uavplan.model.flight_log import FlightLog
 
 _MAGIC, _HEADER_BYTES = b"ULog\x01\x12\x35", 16
@@ -66,7 +66,7 @@ def _samples(topics: list[Any], source: str) -> tuple[Track, list[Battery]]:
     elif on_ground is not None and len(down := np.flatnonzero(on_ground & np.isfinite(lat))):
         ground = latest(down, altitude[down], np.arange(len(lat)))
     else:
-        warn_of(source, "it does not say where the ground is. Heights are taken from its first position.")
+        warn(f"{source}: it does not say where the ground is. Heights are taken from its first position.")
         ground = altitude[np.isfinite(lat).argmax()]
     batteries = [
         Battery(seconds(topic.data), topic.data["voltage_v"].astype(float), topic.data["current_a"].astype(float))

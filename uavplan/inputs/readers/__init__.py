@@ -2,7 +2,7 @@
 
 A reader leaves the meaning of cells to `inputs.layout`. It may also leave it the header, by numbering the columns
 0, 1, 2, ... An index named "line", "row" or "feature" gives each row's place for messages, and an outer level named
-"sheet", "layer" or "section" parts a file that holds several tables. docs/layouts.md has the whole contract.
+"sheet", "layer" or "section" parts a file that holds several tables. The manual has the whole contract.
 """
 
 from uavplan.inputs.readers.station_xml import read_station_xml

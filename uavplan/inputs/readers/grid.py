@@ -45,13 +45,18 @@ def grid_frame(rows: Iterable[tuple[int, Sequence[object]]], unit: str, source: 
                 f"{source} is past the limit of {_MOST_SCANNED:,} cells, blank ones included. Copy the table alone "
                 "into a new file."
             )
-        if filled := [k for k, cell in enumerate(cells) if cell not in (None, "") and str(cell).strip()]:
+        if any(map(_is_filled, cells)):
             kept[number], near = cells, max(near, min(len(cells), _NEAR_COLUMNS))
-            far.update(k for k in filled if k >= _NEAR_COLUMNS)
+            if len(cells) > _NEAR_COLUMNS:
+                far.update(k for k in range(_NEAR_COLUMNS, len(cells)) if _is_filled(cells[k]))
             check_shape(len(kept), near + len(far), source)
     columns = [*range(near), *sorted(far)]
     padded = [[cells[k] if k < len(cells) else None for k in columns] for cells in kept.values()]
     return pd.DataFrame(padded, index=pd.Index(list(kept), name=unit), dtype=object)
+
+
+def _is_filled(cell: object) -> bool:
+    return cell is not None and bool(str(cell).strip())
 
 
 def join_tables(tables: Iterable[tuple[str, pd.DataFrame]], level: str, source: str) -> pd.DataFrame:

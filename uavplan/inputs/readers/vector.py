@@ -48,8 +48,7 @@ def is_packed(path: Path) -> bool:
 
 def reader_of(path: Path) -> str | None:
     """The name of the reader for a file, if there is one."""
-    endings = [name for name in registry.names("readers") if path.name.lower().endswith(f".{name.lower()}")]
-    return max(endings, key=len, default=None)
+    return registry.name_for_file("readers", path)
 
 
 def _first_bytes(path: Path) -> bytes:
