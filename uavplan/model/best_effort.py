@@ -59,7 +59,7 @@ def _counting(mission: Mission, ids: Collection[str]) -> Mission:
 def _with_shortfall(plan: FlightPlan, asked: Mission, required: set[str]) -> FlightPlan:
     notes, count = [], len(_visited(plan) | asked.collected.keys())
     if missed := [entry.sensor for entry in plan.skipped if entry.sensor in required]:
-        notes.append(f"Required, but left out as the best effort: {listed(missed, 10)}.")
+        notes.append(f"With --best-effort, these required sensors are left out: {listed(missed, 10)}.")
     if count < asked.min_sensors:
-        notes.append(f"min_sensors was {asked.min_sensors}, and is dropped: with this plan {count} are collected.")
+        notes.append(f"min_sensors ({asked.min_sensors}) is not met: with this plan, the total is {count}.")
     return plan.model_copy(update={"notes": (*notes, *plan.notes)})

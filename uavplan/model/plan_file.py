@@ -72,7 +72,7 @@ def _document(text: str | bytes, source: str) -> dict[str, Any]:
     except UnicodeError:
         raise InputError(f"{source} is not a plan.json, or was saved in a legacy encoding. Save it as UTF-8.") from None
     except (ValueError, RecursionError):
-        raise InputError(f"{source} is not a plan.json: it is nested too deeply, or has an endless number.") from None
+        raise InputError(f"{source} is not a plan.json: it is nested too deeply, or has too long a number.") from None
     version = stored.get("format") if isinstance(stored, dict) else None
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
         raise InputError(f'{source} is not a plan.json: it has no "format": {FORMAT}. Give the one that uavplan wrote.')

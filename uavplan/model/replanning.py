@@ -8,9 +8,10 @@ from uavplan.errors import InfeasibleError, InputError, did_you_mean
 from uavplan.geo.extent import distance_m
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.mission import Crew, Mission
+from uavplan.model.numbering import numbered
 from uavplan.model.sortie import Sortie
 from uavplan.model.vehicle import MOTION_DEFAULTS
-from uavplan.wording import clock, listed, shortened
+from uavplan.wording import clock, shortened
 
 #: The sorties of a plan that were flown, by their numbers.
 Flown = Mapping[int, Sortie]
@@ -34,8 +35,8 @@ def collected_by(
         if name in mentions:
             raise InputError(f'"{name}" is both in --done and in --failed. Take it out of one of the two.')
         if name not in tried and name not in mission.collected:
-            own = [str(k) for k, sortie in enumerate(previous.sorties, 1) if name in (v.sensor for v in sortie.visits)]
-            where = f"It is in sortie {listed(own)}" if own else "The plan leaves it out"
+            own = [k for k, sortie in enumerate(previous.sorties, 1) if name in (v.sensor for v in sortie.visits)]
+            where = f"It is in {numbered('sortie', own, 5)}" if own else "The plan leaves it out"
             raise InputError(f'--failed: "{name}" is in no sortie that was flown. {where}: check the id, and --flown.')
     for number, sortie in enumerate(previous.sorties, 1):
         for visit in sortie.visits:
@@ -136,14 +137,17 @@ def launch_time(previous: FlightPlan, flown: Flown, now_s: float, mission: Missi
 def assumptions(previous: FlightPlan, flown: Flown, now_s: float) -> Iterator[str]:
     """Notes on where the report and the plan may disagree."""
     overdue = (k for k, sortie in enumerate(previous.sorties, 1) if sortie.launch_s + 1 < now_s)  # 1 s for rounding
-    if due := [str(number) for number in overdue if number not in flown]:
+    if due := [number for number in overdue if number not in flown]:
         yield (
-            f"Taken as never launched, though due by now: sortie {listed(due)} of the old plan. Add to --flown any "
-            "that was flown or is in the air, since this plan does not keep clear of it."
+            f"This plan assumes that {numbered('sortie', due, 5)} of the old plan never launched, though the time "
+            "has passed. Add to --flown any that was flown or is in the air: this plan does not keep clear of it."
         )
     last = {sortie.vehicle: number for number, sortie in enumerate(previous.sorties, 1)}
-    if previous.mission.landing and (gone := [str(vehicle) for vehicle, number in last.items() if number in flown]):
-        yield f"Vehicle {listed(gone)} flew to the landing site, and is taken to be back where it last launched."
+    if previous.mission.landing and (gone := [vehicle for vehicle, number in last.items() if number in flown]):
+        yield (
+            f"{numbered('Vehicle', gone, 5)} flew to the landing site. This plan assumes that every vehicle is back "
+            "where it last launched."
+        )
 
 
 def under_way(mission: Mission, elapsed_s: float, collected: Mapping[str, tuple[float, ...]]) -> Mission:

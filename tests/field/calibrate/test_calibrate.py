@@ -69,7 +69,7 @@ def test_json_has_the_energy_of_each_whole_log(cli, tmp_path):
 
 def test_a_flight_is_not_predicted_by_itself(tmp_path):
     logs = [Copter(hover_w=watts).sortie(*ROUTES[0]).write(tmp_path / f"{watts}.csv") for watts in (600, 720)]
-    with pytest.warns(UavplanWarning, match=r"far off for 600.csv \(\+20%\) and 720.csv \(-1[67]%\).*payloads"):
+    with pytest.warns(UavplanWarning, match=r"wrong energy for 600.csv \(\+20%\) and 720.csv \(-1[67]%\).*payloads"):
         uavplan.calibrate(logs)
     with pytest.warns(UavplanWarning, match="the same flight"):
         assert uavplan.calibrate([logs[0], logs[0]]).predictions == ()
@@ -80,7 +80,7 @@ def test_a_hover_shows_only_its_power(tmp_path):
     assert fitted.vehicle == pytest.approx({"hover_w": 600, "cruise_w": 600}, rel=0.02)
     assert fitted.left_alone.keys() >= {"accel_mps2", "climb_mps", "climb_cost_s_per_m", "landing_extra_s"}
     assert "ASSUMED" in fitted.to_toml()
-    assert "How well this predicts is not known" in fitted.to_toml()
+    assert "The accuracy of this fit is not known" in fitted.to_toml()
 
 
 def test_without_a_hover_its_power_is_not_taken_for_the_lower_one_of_cruise(tmp_path):

@@ -1,4 +1,4 @@
-"""Uploads to MAVSDK's mission server. Whatever a test does, its fixture checks that only harmless messages were sent."""
+"""Uploads to MAVSDK's mission server. Each vehicle's fixture checks that only harmless messages were sent."""
 
 import json
 import math

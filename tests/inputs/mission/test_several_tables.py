@@ -102,7 +102,7 @@ def test_an_unclear_override_is_refused(change, keys, words):
 
 
 def test_a_table_that_is_not_the_vehicle_of_its_number_is_warned_of():
-    with pytest.warns(UavplanWarning, match="table 2: vehicle 3"):
+    with pytest.warns(UavplanWarning, match="table 2, which describes vehicle 3"):
         load(SITES + "[[vehicle]]\ncount = 2\n[[vehicle]]\n", {"vehicle.2.sorties": 3})
 
 

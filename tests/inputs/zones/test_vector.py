@@ -47,7 +47,8 @@ def test_every_layer_of_a_geopackage_is_read(tmp_path):
     for layer, shape, crs in (("areas", SQUARE, 28992), ("masts", shapely.Point(CENTRE), 4326)):
         frame = geopandas.GeoDataFrame({"name": [layer]}, geometry=[shape], crs=4326).to_crs(crs)
         frame.to_file(tmp_path / "z.gpkg", layer=layer)
-    zones = read_zones([tmp_path / "z.gpkg"], [CENTRE])
+    with pytest.warns(UavplanWarning, match='no radius.*"masts"'):
+        zones = read_zones([tmp_path / "z.gpkg"], [CENTRE])
     assert {zone.name for zone in zones if zone.restricts and holds(zone, CENTRE)} == {"areas", "masts"}
 
 
@@ -208,7 +209,7 @@ def test_only_zones_near_the_site_and_those_that_touch_them_are_kept(read):
 
 
 def test_a_file_with_nothing_near_the_site_is_warned_of(read):
-    with pytest.warns(UavplanWarning, match="none of its 1 zones is near the site"):
+    with pytest.warns(UavplanWarning, match="its only zone is not near the site"):
         assert read(SQUARE, near=[CENTRE[::-1]]) == ()
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from uavplan.errors import InputError
+from uavplan.errors import InputError, warn
 from uavplan.field.calibrate import selection
 from uavplan.field.calibrate.finding import Finding, Findings, keys_of
 from uavplan.field.calibrate.flights import LEAST_FLIGHT_S, Flight, flights_in
@@ -57,7 +57,7 @@ def calibrate(
         predictions |= {one: predict(one, moves[one], Vehicle(**keys), "hover_w" in keys) for one in held_out}
     in_order = tuple(predictions[flight] for flight in flights if predictions)
     for doubt in _doubts(windows, in_order):
-        selection.warn(doubt)
+        warn(doubt)
     return Calibration(fit(flights), energies, in_order, Windows.joined(list(windows.values())))
 
 
@@ -75,7 +75,7 @@ def _read(files: Sequence[str | Path], progress: OnProgress) -> tuple[tuple[LogE
         cause = f"{listed(grounded)}: there is no flight of {LEAST_FLIGHT_S:g} s or more."
         if not flights:
             raise InputError(f"{cause} Give the log of a flight that hovers and cruises for a minute or two.")
-        selection.warn(cause)
+        warn(cause)
     return tuple(energies), flights
 
 
@@ -87,8 +87,8 @@ def _rated_elevation(flights: Sequence[Flight]) -> Finding:
     """The lowest one flown at, so that the air is only ever thinner, as it is for a plan."""
     known_m = [one.elevation_m for one in flights if one.elevation_m is not None and not np.isnan(one.power_w).all()]
     if not known_m:
-        return Finding(None, "the logs do not give the site's: set it, or the powers are taken for sea level")
-    return Finding(round(min(known_m)), "where the powers hold: plans over higher terrain add to them")
+        return Finding(None, "the logs give no elevation: set it, or sea level is assumed")
+    return Finding(round(min(known_m)), "the elevation of these powers: plans add power on higher ground")
 
 
 def _doubts(windows: Mapping[Flight, Windows], predictions: Sequence[Prediction]) -> Iterator[str]:
@@ -105,6 +105,6 @@ def _doubts(windows: Mapping[Flight, Windows], predictions: Sequence[Prediction]
     shares = zip(predictions, errors(predictions)["energy"], strict=True)
     if far := [f"{one.name} ({share:+.0%})" for one, share in shares if abs(share) > NOTABLE_ERROR]:
         yield (
-            f"The energy planned by the other flights is far off for {listed(far)}. If the payloads differ, calibrate "
-            "each on its own logs: this fit is their mean, and too low for the heaviest."
+            f"A fit to the other flights predicts the wrong energy for {listed(far)}. If the payloads differ, "
+            "calibrate each on its own logs: this fit is their mean, and too low for the heaviest."
         )

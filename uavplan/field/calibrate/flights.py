@@ -74,7 +74,11 @@ def weighted_median(values: Floats, weights: Floats) -> float:
 
 
 def _airborne_parts(log: FlightLog, file: str, times_s: Floats) -> Iterator[Flight]:
-    """The power tells the ground where it is known: a barometer's drift would cut off a low hover or a landing."""
+    """`FlightLog.flights` decides only where the power is unknown.
+
+    It goes by height near a pad, so a barometer's drift would cut off a low hover or the end of a landing, which a fit
+    needs. Elsewhere the aircraft is down when it draws less than `GROUND_POWER_SHARE` of its power in flight.
+    """
     points = np.interp(times_s, log.time_s, Plane(log.lon[0], log.lat[0]).project(log.lon, log.lat))
     height_m, power_w = np.interp(times_s, log.time_s, log.height_m), _power_w(log, times_s)
     velocity, rise = (uniform_filter1d(np.gradient(x, STEP_S), round(SMOOTHING_S / STEP_S)) for x in (points, height_m))

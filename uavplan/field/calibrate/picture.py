@@ -63,4 +63,4 @@ def _errors(panel: "Axes", predictions: Sequence[Prediction]) -> None:
     widest = max(5, *np.abs(panel.get_xlim()))
     panel.axvspan(-widest, 0, color=ORANGE, alpha=0.07, lw=0)
     panel.set(xlim=(-widest, widest), ylim=(len(rows) + 0.7, 0.3))
-    panel.set_xlabel("Planned less flown (%). On the left, the plan allows too little")
+    panel.set_xlabel("Planned minus flown (%). Below 0, the plan allows too little")

@@ -78,4 +78,4 @@ def accuracy(predictions: Sequence[Prediction]) -> list[str]:
                 f"{what.capitalize()} of {counted(len(known), 'flight')}, each left out of the fit: planned "
                 f"{np.abs(known).mean():.1%} off on average, from {known.min():+.1%} to {known.max():+.1%}."
             )
-    return lines or ["How well this predicts is not known: it takes two flights that show the same."]
+    return lines or ["The accuracy of this fit is not known. To measure it, give at least two similar flights."]

@@ -56,8 +56,9 @@ def of_one_aircraft(windows: Mapping[Flight, Windows]) -> list[Flight]:
     )
     if others := [f"{one.name} ({watts:,.0f} W)" for one, watts in levels_w.items() if one not in group]:
         warn(
-            f"Left out, as of another aircraft or payload than the {np.mean([levels_w[one] for one in group]):,.0f} W "
-            f"of {listed([one.name for one in group], 3)}: {listed(others)}. Calibrate each on its own logs."
+            f"Left out, since the power suggests another aircraft or payload: {listed(others)}. The fit is to "
+            f"{listed([one.name for one in group], 3)}, at {np.mean([levels_w[one] for one in group]):,.0f} W. "
+            "Calibrate each aircraft and payload on its own logs."
         )
     if group and not certain:
         warn(
@@ -72,7 +73,7 @@ def autopilot_of(flights: Sequence[Flight]) -> Finding:
     possible = [name for name in ANY_WRITER if all(name in own for own in writers)]
     if not possible:
         warn("The logs are of both PX4 and ArduPilot, so no times are fitted. Calibrate each on its own logs.")
-        return Finding(None, "the logs are of several")
+        return Finding(None, "the logs come from different autopilots")
     if len(possible) == 1:
         return Finding(possible[0], "by the kind of log")
     errors_s = {}

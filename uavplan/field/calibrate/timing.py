@@ -32,7 +32,7 @@ SAME_PAD_S = (-1.5, 4.0)
 
 def fit_timing(moves: Sequence[Move], autopilot: str | None) -> Findings:
     if autopilot is None:
-        return dict.fromkeys(PARAMETER_KEYS + PAD_KEYS, Finding(None, "no part of a flight can be timed as a plan's"))
+        return dict.fromkeys(PARAMETER_KEYS + PAD_KEYS, Finding(None, "the autopilot is not known"))
     usual = Vehicle(autopilot=autopilot)
     takeoffs, legs, landings = ([move for move in moves if move.kind == kind] for kind in ("takeoff", "leg", "landing"))
     return (
@@ -51,7 +51,7 @@ def spare_s(moves: Sequence[Move], vehicle: Vehicle) -> Floats:
 def _ramps(legs: Sequence[Move], usual: Vehicle) -> Findings:
     count = counted(len(legs), "straight leg")
     if len(legs) < LEAST_LEGS:
-        reason = f"the logs have {count} from rest to rest, and it takes {LEAST_LEGS}"
+        reason = f"the logs have {count} from rest to rest, and {LEAST_LEGS} are needed"
         return dict.fromkeys(RANGES, Finding(None, reason))
     lengths_m, speeds, times_s = np.array([(leg.length_m, leg.speed_mps, leg.time_s) for leg in legs]).T
 
@@ -79,7 +79,7 @@ def _ramps(legs: Sequence[Move], usual: Vehicle) -> Findings:
         keys, error_s = both, both_s
     if error_s > MOST_SCATTER_S:
         return dict.fromkeys(RANGES, Finding(None, f"the {count} start and stop too unevenly, as if flown by hand"))
-    found = {key: Finding(value, f"times {count} to {error_s:.1f} s") for key, value in keys.items()}
+    found = {key: Finding(value, f"fits {count}, with an error of {error_s:.1f} s") for key, value in keys.items()}
     return found | {"jerk_mps3": found.get("jerk_mps3", Finding(None, "the legs fit as well with the default"))}
 
 
@@ -101,7 +101,7 @@ def _vertical(moves: Sequence[Move], usual: Vehicle, kind: str, speed_key: str) 
     elif usual_fits and kind == "landing" and heights_m.max() < SLOW_LANDING_M:
         return dict.fromkeys((speed_key, extra_key), Finding(None, "the landings are low, and the defaults fit them"))
     extra_s = round(max(0.0, float(np.mean(times_s - heights_m / speed_mps))), 1)
-    return {speed_key: speed, extra_key: Finding(extra_s, f"what a {noun} takes beyond its height at that speed")}
+    return {speed_key: speed, extra_key: Finding(extra_s, f"time of a {noun}, minus height / {speed_key}")}
 
 
 def _rms(errors: Floats) -> float:

@@ -41,7 +41,7 @@ def debrief(
     ground = _ground(plan, notes)
     matches = match(read_flights(paths, plan, ground.plane, notes), ground, notes)
     if not matches:
-        remedy = "No flight is a sortie of this plan. Give the plan.json that was flown, which may be a replan's."
+        remedy = "No flight is a sortie of this plan. Give the plan.json that was flown: after a replan, the new one."
         raise InputError("\n".join([*shortened(notes, 10), remedy]))
     flown = (_flown(*pair) for pair in zip(matches, clocks(matches, plan, notes), strict=True))
     sorties = tuple(sorted(flown, key=lambda sortie: sortie.number))
@@ -84,7 +84,7 @@ def _remarks(plan: FlightPlan, sorties: tuple[FlownSortie, ...]) -> Iterator[str
     for sortie in sorties:
         name, track = f"Sortie {sortie.number}", sortie.track
         if not sortie.whole:
-            yield f"{name}: {sortie.file} lacks the take-off or the landing. Time and energy are of the part it has."
+            yield f"{name}: {sortie.file} lacks the take-off or the landing. Its time and energy are incomplete."
         if track.after_gap.any():
             lost = in_words(np.diff(track.time_s)[track.after_gap[1:]].sum())
             yield f"{name}: the track has {counted(int(track.after_gap.sum()), 'gap')}, of {lost} in all."
@@ -97,4 +97,4 @@ def _remarks(plan: FlightPlan, sorties: tuple[FlownSortie, ...]) -> Iterator[str
                 "flying on, fit the vehicle's figures with `uavplan calibrate`."
             )
         if lost_visits := [one.sensor for one in sortie.downloads if one.start_s is None and one.sensor in collected]:
-            yield f"{name} missed a visit to {listed(lost_visits)}, collected on another."
+            yield f"{name} missed a visit to {listed(lost_visits)}, but another visit was complete."

@@ -128,7 +128,7 @@ def _why(
         lasted_s = math.floor(slot.end_s - slot.start_s)
         return f"in range for only {lasted_s} s of its {number(sensor.service_s)} s"
     if stays:
-        return "in range only while other downloads had their turn"
+        return "in range only while the radio was busy with other sensors"
     if (margin_m >= 0).any():
         return "in range, but the flight did not stop for it" if not visit.moving else "in range only for a moment"
     if not (flight.took_off and flight.landed) or flight.gaps.any():

@@ -13,8 +13,9 @@ from uavplan.field.debrief.reach import Ground, Reach
 from uavplan.flight.safety import sampled
 from uavplan.geo.plane import Points, as_pairs
 from uavplan.model.flightplan import FlightPlan
+from uavplan.model.numbering import numbered
 from uavplan.model.sortie import Sortie
-from uavplan.wording import distance, in_words, listed
+from uavplan.wording import distance, in_words
 
 _PROBES = 200  # places along a flight at which it is compared with a route
 _ON_ROUTE_M = 20.0
@@ -53,8 +54,8 @@ def match(flights: Sequence[Flight], ground: Ground, notes: list[str]) -> list[M
         matches.append(chosen)
         if alike[1:]:
             by = "order" if logged_s is None else "time"
-            numbers = listed([str(number) for number in sorted(late_s)])
-            notes.append(f"{flight.name} fits sorties {numbers} alike. By its {by}, it is taken for {chosen.number}.")
+            sorties = numbered("sortie", late_s, 5)
+            notes.append(f"{flight.name} fits {sorties} alike. By its {by}, it counts as sortie {chosen.number}.")
         if chosen.on_route < _STRAYS:
             notes.append(
                 f"{flight.name} is off the route of sortie {chosen.number} for {1 - chosen.on_route:.0%} of its way. "
@@ -140,7 +141,7 @@ def clocks(matches: Sequence[Match], plan: FlightPlan, notes: list[str]) -> list
             continue
         start = plan.mission.start  # without a time zone, it may be over a day off
         if flight.unix_s and start and (start.tzinfo or abs(flight.unix_s - start.timestamp()) > 3 * _OTHER_DAY_S):
-            notes.append(f"{flight.name} is not of the day that was planned. Check that it is the right log.")
+            notes.append(f"{flight.name} was not flown on the day that was planned. Check that it is the right log.")
         start_s = sortie.launch_s if flight.took_off else _planned_at_s(reach)
         if flight.unix_s:
             zero_s = flight.unix_s - start_s if zero_s is None else zero_s
@@ -150,11 +151,11 @@ def clocks(matches: Sequence[Match], plan: FlightPlan, notes: list[str]) -> list
         ready_s[sortie.vehicle] = start_s + flight.duration_s
         found.append(Clock(start_s, _DOUBT_S[1]))
         sensors = (reach.ground.sensors[visit.sensor] for visit in sortie.visits)
-        assumed += [str(number)] * any(sensor.opens_s or sensor.closes_s is not None for sensor in sensors)
+        assumed += [number] * any(sensor.opens_s or sensor.closes_s is not None for sensor in sensors)
     if assumed:
         notes.append(
-            f"The windows of sortie {listed(list(dict.fromkeys(assumed)))} are judged as if the first launch, and any "
-            "that has no date, was on time. Checking takes a dated log, and a `start` of that day with a time zone."
+            f"The windows of {numbered('sortie', assumed, 5)} are judged as if the first flight, and any without a "
+            "date, launched on time. To check that, give logs with dates, and plan with a `start` that has a time zone."
         )
     return found
 

@@ -50,10 +50,8 @@ def _last_charges(result: Debrief) -> dict[int, float]:
         own = [k for k, sortie in enumerate(plan.sorties, 1) if sortie.vehicle == number]
         flights = [flown for flown in result.sorties if own and flown.number == own[-1]]
         is_measured = flights and all(flown.whole and flown.flown_wh is not None for flown in flights)
-        is_last = {flown.number for flown in result.sorties} >= set(own) and crew.flown + len(
-            own
-        ) >= vehicle.most_sorties
-        if is_measured and is_last:
+        all_logged = {flown.number for flown in result.sorties} >= set(own)
+        if is_measured and all_logged and crew.flown + len(own) >= vehicle.most_sorties:
             used_wh = sum(flown.flown_wh or 0 for flown in flights)
             share = math.floor(100 * (plan.sorties[own[-1] - 1].charge - used_wh / vehicle.battery_wh)) / 100
             charges |= {number: share} if share > vehicle.reserve else {}

@@ -38,7 +38,9 @@ def upload(
     if not isinstance(plan, FlightPlan):
         source, plan = str(plan), read_restored_plan(Path(plan))
     if not isinstance(sortie, int) or not 1 <= sortie <= len(plan.sorties):
-        raise InputError(f"{source} has {counted(len(plan.sorties), 'sortie')}, from 1 on, and no sortie {sortie!r}.")
+        raise InputError(
+            f"{source} has {counted(len(plan.sorties), 'sortie')}, numbered from 1, and no sortie {sortie!r}."
+        )
     if baud <= 0 or not (system is None or 1 <= system <= 255):
         raise InputError("--baud is a rate such as 57600, and --system an id from 1 to 255.")
     verify_stored(plan, source)

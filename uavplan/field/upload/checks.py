@@ -46,11 +46,11 @@ def check_vehicle(link: Link, flown: Flown) -> None:
         raise InputError(f'The vehicle\'s autopilot is "{kind}", and uavplan uploads only to ArduPilot and PX4.')
     if beat.type not in _MULTICOPTERS:
         kind = label("MAV_TYPE", beat.type)
-        raise InputError(f'The vehicle\'s airframe is "{kind}", and only a multicopter flies a plan as it was meant.')
+        raise InputError(f'The vehicle\'s airframe is "{kind}", and uavplan plans only for multicopters.')
     if autopilot != planned:
         raise InputError(
             f"The vehicle runs {NAMES[autopilot]}, and sortie {flown.number} was planned for {NAMES[planned]}, which "
-            f'flies it otherwise. Connect its own vehicle, or plan again with autopilot = "{autopilot}" in [vehicle].'
+            f'flies differently. Connect the right vehicle, or plan again with autopilot = "{autopilot}" in [vehicle].'
         )
     if link.armed:
         raise InputError("The vehicle is armed. Land it and disarm it first.")
@@ -73,7 +73,7 @@ def check_place(link: Link, flown: Flown, without_position: bool) -> Iterator[st
             "vehicle there."
         )
     elif off_m > NEAR_M:
-        yield f"The vehicle is {distance(off_m)} from {site}. The route and its heights hold only from there."
+        yield f"The vehicle is {distance(off_m)} from {site}. The heights are right only if it takes off there."
 
 
 def _position(link: Link) -> tuple[float, float] | None:
@@ -138,4 +138,4 @@ def fence_notes(sortie: Sortie, fenced: bool, values: dict[str, float]) -> Itera
     limits |= {"FENCE_ALT_MAX": high_m} if types & _CEILING else {}
     for name, reach_m in limits.items():
         if not off and 0 < values.get(name, 0) <= reach_m:
-            yield f"{name} is {values[name]:g} m, and the sortie reaches {reach_m:.0f} m: that limit will end it early."
+            yield f"{name} is {values[name]:g} m, and the sortie reaches {reach_m:.0f} m: it will be cut short."

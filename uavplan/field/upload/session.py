@@ -88,7 +88,7 @@ class _Upload:
             if old is None:
                 yield "The vehicle did not say whether it holds a fence. One from an earlier flight may be in the way."
         if has_lists and (points := self._transfers.count(Kind.RALLY)):
-            yield f"The vehicle has {counted(points, 'rally point')}. A return may go there, by an unchecked way."
+            yield f"The vehicle has {counted(points, 'rally point')}. It may return there, on an unchecked route."
 
     def store(self) -> None:
         """Write the lists, and see that the vehicle holds them and will start at the take-off."""

@@ -79,7 +79,7 @@ def decimal_mark(
     if written != {mark}:
         findings.remark(
             f'in "{header}", {show(doubtful)} was read as {show(parse_number(doubtful, mark))}, since other columns '
-            f'have the decimal mark "{mark}". `decimal` in [sensors] says otherwise.'
+            f'have the decimal mark "{mark}". If that is wrong, set `decimal` in [sensors].'
         )
     return mark
 
@@ -118,10 +118,9 @@ def _read_cell(cell: object, attribute: str, unit: float, mark: str | None, star
         return parse_window_edge(cell, start, opening=attribute == "opens")
     if attribute in headers.TIME_ATTRIBUTES:
         return parse_duration(cell)
-    if (length := re.fullmatch(r"(.*\d) ?([a-z]+)", as_text(cell).lower())) and length[2] in headers.units_of(
-        attribute
-    ):
-        return parse_number(length[1], mark) * headers.units_of(attribute)[length[2]]
+    units = headers.units_of(attribute)
+    if (length := re.fullmatch(r"(.*\d) ?([a-z]+)", as_text(cell).lower())) and length[2] in units:
+        return parse_number(length[1], mark) * units[length[2]]
     if as_text(cell).startswith("="):
         raise InputError(f"the formula {show(cell)} has no saved result. Open the file in a spreadsheet and save it.")
     raise InputError(f"{show(cell)} is not a number.")

@@ -12,6 +12,7 @@ from uavplan.inputs.mission.draft import READING_KEYS, Draft
 from uavplan.inputs.mission.overrides import dotted_values, overridden, values_by_table
 from uavplan.inputs.mission.toml_text import read_toml
 from uavplan.model.mission import Mission, Position
+from uavplan.model.numbering import numbered
 from uavplan.model.replanning import with_crews_of
 from uavplan.model.section import UNDER_WAY_FIELDS
 from uavplan.model.sensor import SENSOR_FIELDS, Layout, Sensor, reward_name
@@ -128,9 +129,9 @@ def _warn_of_table_numbers(mission: Mission, values: Mapping[str, object]) -> No
     """`vehicle.2` is the second table, which after a `count` is not the vehicle that the summary calls 2."""
     first = 1
     for number, table in enumerate(mission.vehicles, 1):
-        own = [str(first + k) for k in range(table.count)]
-        if own != [str(number)] and any(f"{key}.".startswith(f"vehicle.{number}.") for key in values):
-            warn(f"vehicle.{number} is [[vehicle]] table {number}: vehicle{'s' * (len(own) > 1)} {listed(own)}.")
+        own = list(range(first, first + table.count))
+        if own != [number] and any(f"{key}.".startswith(f"vehicle.{number}.") for key in values):
+            warn(f"vehicle.{number} means [[vehicle]] table {number}, which describes {numbered('vehicle', own)}.")
         first += table.count
 
 
@@ -156,7 +157,7 @@ def _check_against_files(before: Mission, after: Mission, zones_read: bool) -> N
     if dropped := [show(name) for name in before.layout.revalue if name not in after.layout.revalue]:
         raise InputError(f"sensors.revalue: the plan has lost the layout's value of {listed(dropped)}. Give a number.")
     if before.start and after.start != before.start and any(one.opens_s or one.closes_s for one in after.sensors):
-        message = "Windows stay the same time after the launch, even if they were given as clock times."
+        message = "Each window moves with it, even one that was given as a clock time."
         warn(f"`start` has changed. {message}")
     if (before.bases, before.landing) != (after.bases, after.landing):
         _warn_if_far(after)

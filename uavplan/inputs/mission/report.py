@@ -71,8 +71,8 @@ def _new_day(
     if not old_start or not (mission.deadline or any(one.opens_s or one.closes_s for one in mission.sensors)):
         return mission, []
     return mission, [
-        "The deadline and the windows count from the new first launch. Any that were clock times hold only if that "
-        f"is at {old_start:%H:%M} again."
+        "The deadline and the windows count from the new first launch. Those given as clock times are right only "
+        f"if you launch at {old_start:%H:%M} again."
     ]
 
 

@@ -37,7 +37,7 @@ class NamedColumns:
         """Refuse a table that lacks a column for one of `roles`."""
         if missing := [role for role in roles if role not in self.headers]:
             raise self.findings.refuse(
-                f"there is no column {' and none '.join(map(show, missing))}. It has "
+                f"there is no column {' and no column '.join(map(show, missing))}. It has "
                 f"{self.table.shown_headers()}. Name the columns in a header line."
             )
 

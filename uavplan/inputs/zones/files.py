@@ -24,6 +24,7 @@ from uavplan.inputs.zones.geozones import is_geozones, parse_geozones
 from uavplan.inputs.zones.nearby import nearby_zones
 from uavplan.inputs.zones.openair import is_openair, parse_openair
 from uavplan.inputs.zones.vector import zones_of_frame
+from uavplan.model.arguments import each_zone_source
 from uavplan.model.validation import show
 from uavplan.model.zone import RawZone, Zone
 from uavplan.plugins import registry
@@ -48,8 +49,7 @@ def read_zones(sources: Source | Iterable[Source], near: Sequence[LonLat]) -> tu
     and is warned of. What a source may lack follows the zones, in entries that are `about_file`. A Zone among the
     sources is passed on as it is, and a source that cannot be read raises `InputError`.
     """
-    is_one = isinstance(sources, str) or hasattr(sources, "columns")
-    given = list(sources) if isinstance(sources, Iterable) and not is_one else [sources]
+    given = each_zone_source(sources)
     paths = dict.fromkeys(Path(source) for source in given if isinstance(source, str | os.PathLike))
     frames = [source for source in given if not isinstance(source, str | os.PathLike | Zone)]
     named: list[tuple[str, object]] = [(path.name, path) for path in paths]
@@ -158,14 +158,15 @@ def _doubts(name: str, count: int, kept: list[RawZone]) -> list[str]:
     if not count:
         return [f"{name}: it holds no zones."]
     if not kept:
-        return [f"{name}: none of its {count:,} zones is near the site. Check that it is the right file."]
+        which = f"none of its {count:,} zones is" if count > 1 else "its only zone is not"
+        return [f"{name}: {which} near the site. Check that it is the right file."]
     thin = dict.fromkeys(
         show(zone.name)
         for zone in kept
         if zone.restricts and not any(isinstance(part, shapely.Polygon) for part in simple_parts(zone.area))
     )
-    doubt = "these are points or lines with no radius that can be read, so only the margin is kept from them"
-    return [f"{name}: {doubt}: {listed(list(thin), 20)}. If they stand for more, give radius_m."] if thin else []
+    doubt = "these are points or lines with no radius that can be read, so routes keep only zone_margin_m from them"
+    return [f"{name}: {doubt}: {listed(list(thin), 20)}. For a wider zone, add a column radius_m."] if thin else []
 
 
 def _assumptions(name: str, kept: list[RawZone]) -> list[str]:
