@@ -1,10 +1,8 @@
 """Small layouts for the tests of reading, and short ways to read them."""
 
-import warnings
-
 import pytest
 
-from uavplan.errors import InputError
+from uavplan.errors import InputError, collect_warnings
 from uavplan.inputs.mission.file import load_layout
 
 #: id, lat, lon
@@ -23,8 +21,7 @@ def table(header="id,lat,lon", row="{id},{lat},{lon}"):
 
 def read(path, **keys):
     """The reading of `path`, with the given keys of [sensors] and perhaps a `start`."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with collect_warnings():
         return load_layout(path, {key if key == "start" else f"sensors.{key}": value for key, value in keys.items()})
 
 

@@ -30,6 +30,19 @@ def tile(path, height, east, north, *arguments, **profile):
     return write_terrain(path, lambda x, y: height(x + east, y + north), *arguments, base=centre, **profile)
 
 
+def fine_terrain(path, height, cell, half_cells):
+    """As `write_terrain`, for a million cells: over a kilometre, UTM is an affine map of the metres from the base."""
+    to_file = pyproj.Transformer.from_crs(4326, 32632, always_xy=True)
+    base, east = (complex(*to_file.transform(*lon_lat(away_m, 0))) for away_m in (0, 500))
+    middles = cell * (np.arange(2 * half_cells) + 0.5 - half_cells)
+    places = (middles - 1j * middles[:, None]) * 500 / (east - base)
+    transform = rasterio.Affine(cell, 0, base.real - half_cells * cell, 0, -cell, base.imag + half_cells * cell)
+    profile = {"dtype": "float32", "count": 1, "width": len(middles), "height": len(middles), "transform": transform}
+    with rasterio.open(path, "w", driver="GTiff", crs="EPSG:32632", **profile) as raster:
+        raster.write(height(places.real, places.imag).astype("float32"), 1)
+    return path
+
+
 def cut(path, folder, column):
     """The file at `path` as two tiles that touch at `column`."""
     with rasterio.open(path) as whole:
@@ -46,7 +59,7 @@ def at(terrain, layer, east, north, read=cell_height, base=BASE):
 
 @pytest.mark.parametrize(("cell", "half_cells"), [(20.0, 60), (1.0, 600)])
 def test_a_folder_of_tiles_is_the_file_that_they_were_cut_from(tmp_path, cell, half_cells):
-    whole = write_terrain(tmp_path / "whole.tif", hills, cell=cell, half_cells=half_cells)
+    whole = fine_terrain(tmp_path / "whole.tif", hills, cell=cell, half_cells=half_cells)
     (folder := tmp_path / "tiles").mkdir()
     cut(whole, folder, half_cells + 7)
     tile(folder / "elsewhere.tif", hills, 90_000, 0)
@@ -177,7 +190,7 @@ def test_heights_stored_as_bytes_are_read(tmp_path):
     ],
 )
 def test_zeros_are_padding_beside_a_step_and_sea_beside_a_shore(tmp_path, height, cell, visited, note):
-    terrain = write_terrain(tmp_path / "dem.tif", height, cell=cell, half_cells=round(700 / cell))
+    terrain = fine_terrain(tmp_path / "dem.tif", height, cell=cell, half_cells=round(700 / cell))
     plan = planned(mission([(500, 0), (0, 100)], terrain=terrain))
     assert reasons(plan) == ({} if visited else {"s0": "on ground of unknown height"})
     assert note in " ".join(plan.notes)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from uavplan import InputError, Mission, Sensor, Vehicle, plan
+from uavplan import InputError, Mission, Sensor, UavplanWarning, Vehicle, plan
 from uavplan.inputs.mission.file import with_overrides
 from uavplan.model.zone import Zone
 
@@ -24,13 +24,14 @@ def test_a_geodataframe_in_any_system_makes_a_mission():
     shapes = geopandas.points_from_xy([8.54, 8.55], [47.12, 47.13])
     columns = {"priority": [3, None], "service": pd.to_timedelta(["1min", "5s"]), "required": [True, False]}
     frame = geopandas.GeoDataFrame(columns, geometry=shapes, crs=4326, index=pd.Index(["A", "B"], name="station"))
-    made = mission(
-        sensors=frame.to_crs(2056),
-        base={"lat": 47.12, "lon": 8.53},
-        deadline="20 min",
-        vehicle={"battery_wh": 80},
-        layout={"columns": {"value": "priority"}, "value": 2},
-    )
+    with pytest.warns(UavplanWarning, match='"priority" is blank, so the default of 2 applies: row 2'):
+        made = mission(
+            sensors=frame.to_crs(2056),
+            base={"lat": 47.12, "lon": 8.53},
+            deadline="20 min",
+            vehicle={"battery_wh": 80},
+            layout={"columns": {"value": "priority"}, "value": 2},
+        )
     assert [(one.id, one.value, one.service_s, one.required) for one in made.sensors] == [
         ("A", 3, 60, True),
         ("B", 2, 5, False),

@@ -8,6 +8,7 @@ from inputs.layout_files import SITES, assert_sites, read, refusal, remarks, sav
 from pyproj import Transformer
 
 from uavplan.inputs.mission.file import load_layout
+from uavplan.inputs.readers import grid
 
 CLEAN = table()
 START = "2026-06-01T09:00:00"
@@ -209,9 +210,11 @@ def test_a_site_across_180_degrees_is_small(tmp_path):
     assert not remarks(reading)
 
 
-def test_too_many_sensors_are_refused(tmp_path):
+def test_too_many_sensors_are_refused(tmp_path, monkeypatch):
     assert "limit of 10,000 sensors" in refusal(save(tmp_path, "lat,lon\n" + "47.1,8.5\n" * 10_001))
-    assert "over 200,000 rows" in refusal(save(tmp_path, "lat,lon\n" + "47.1,8.5\n" * 200_001))
+    assert grid.MOST_ROWS == 200_000
+    monkeypatch.setattr(grid, "MOST_ROWS", 2000)
+    assert "over 2,000 rows" in refusal(save(tmp_path, "lat,lon\n" + "47.1,8.5\n" * 2001))
 
 
 def test_a_table_in_degrees_loads_no_heavy_library(tmp_path):

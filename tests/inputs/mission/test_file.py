@@ -17,7 +17,7 @@ FENCE = {"type": "Polygon", "coordinates": [[[8.544, 47.12], [8.545, 47.12], [8.
 
 @pytest.fixture
 def folder(tmp_path):
-    save(tmp_path, "id,lat,lon,service\nA1,47.1234,8.5432,10\nB2,47.1251,8.5467,\nC3,47.1219,8.5411,30\n")
+    save(tmp_path, "id,lat,lon,service\nA1,47.1234,8.5432,10\nB2,47.1251,8.5467,20\nC3,47.1219,8.5411,30\n")
     save(tmp_path, json.dumps({"type": "Feature", "properties": {"name": "Yard"}, "geometry": FENCE}), "yard.geojson")
     return tmp_path
 
@@ -118,7 +118,9 @@ def test_the_rows_of_a_reward_table_go_into_the_mission(folder):
 
 def test_a_changed_default_goes_only_to_the_sensors_that_took_it(folder):
     """A1's own 10 s equals the first default, and C3's own 30 s the second."""
-    mission = load(folder, 'zones = ["yard.geojson"]\n' + MISSION)
+    save(folder, (folder / "layout.csv").read_text().replace(",20\n", ",\n"))
+    with pytest.warns(UavplanWarning, match='"service" is blank, so the default of 10 applies: line 3'):
+        mission = load(folder, 'zones = ["yard.geojson"]\n' + MISSION)
     for file in folder.iterdir():
         file.unlink()
     for default in (30, 5):

@@ -224,7 +224,7 @@ def test_an_outside_reader_gets_the_same_care_and_the_blame_for_its_faults(tmp_p
     (tmp_path / "node_reader.py").write_text(
         "import pandas\n"
         "def as_list(path): return [line.split('~') for line in path.read_text().splitlines()]\n"
-        "def read(path): return pandas.DataFrame(as_list(path))\n"
+        "def read(path): return pandas.DataFrame([dict(enumerate(row)) for row in as_list(path)])\n"
         "def fail(path): raise KeyError('x')\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
