@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -12,6 +13,7 @@ from uavplan.flight.airspace.detours import Detours
 from uavplan.flight.airspace.free_space import Airspace
 from uavplan.flight.airspace.ground import TerrainGrid, followed
 from uavplan.flight.airspace.polish import Polisher, Turns
+from uavplan.flight.airspace.roadmap import Roadmap
 from uavplan.flight.vehicle.aircraft import Aircraft, Cost, Motion, Polylines
 from uavplan.geo.plane import Points, as_pairs, inside
 from uavplan.progress import OnProgress, Progress
@@ -47,14 +49,20 @@ class Legs:
         self._longest_m = self._longest_straight_legs(pads)
         self.thinned = self._longest_m is not None
         vias = self._vias()
-        self._detours = (
-            Detours(airspace, aircraft, points, vias, s_per_wh) if len(vias) or not airspace.is_clear else None
-        )
+        self._roadmap = None
+        if len(vias) or not airspace.is_clear:
+            self._roadmap = Roadmap(airspace.free_space, airspace.inset_free_space, points, vias)
         self._has_vias = bool(len(vias))
         #: Whether each leg is shaped by zones or terrain, and so might be flown better. `matrices` fills it in.
         self.shaped = np.full((len(points),) * 2, isinstance(self._ground, TerrainGrid))
         self._detoured, self._held_up = np.zeros((2, *self.shaped.shape), bool)
         self._polished: dict[tuple[int, int], Turns] = {}
+
+    @cached_property
+    def _detours(self) -> Detours:
+        """Costing the roadmap is slow, and waits until some leg is blocked or held up."""
+        assert self._roadmap is not None
+        return Detours(self._airspace, self._aircraft, self._roadmap, self.s_per_wh)
 
     def waypoints(self, origin: int, target: int) -> tuple[Points, Floats]:
         """The positions and heights of one leg, with both of its ends."""
@@ -92,7 +100,7 @@ class Legs:
     def _turns(self, origin: int, targets: Indices) -> list[Turns]:
         """The ends and corners of the legs from `origin`, before any polishing."""
         corners = [self.points[:0]] * len(targets)
-        if self._detours is not None and self._detoured[origin, targets].any():
+        if self._detoured[origin, targets].any():
             corners = self._detours.corners_between(origin, targets)
         legs = []
         for target, found in zip(targets, corners, strict=True):
@@ -104,8 +112,8 @@ class Legs:
     def _rows(self, rows: Indices) -> Motion:
         """The legs from some points: straight, or by a detour where that is needed or better."""
         hidden = np.zeros((len(rows), len(self.points)), bool)
-        if self._detours is not None:
-            hidden[:] = [self._detours.roadmap.hidden(row) for row in rows]
+        if self._roadmap is not None:
+            hidden[:] = [self._roadmap.hidden(row) for row in rows]
         if isinstance(self._ground, TerrainGrid):
             moved = self._over_terrain(rows, ~hidden)
             self._held_up[rows] = self._is_held_up(rows, moved)
@@ -113,7 +121,7 @@ class Legs:
             starts = self.points[rows, None]
             moved = self._aircraft.fly_level(starts, self.points - starts)
         moved.time_s[hidden] = np.inf
-        if self._detours is not None and (wanted := hidden | (self._held_up[rows] & self._has_vias)).any():
+        if (wanted := hidden | (self._held_up[rows] & self._has_vias)).any():
             bent = Motion(*np.full((2, *hidden.shape), np.inf))
             bent.time_s[wanted], bent.extra_wh[wanted] = self._detours.fly(rows, wanted)
             with np.errstate(invalid="ignore"):  # a missing leg gives 0 * inf
@@ -210,7 +218,8 @@ class Legs:
 
 def row_blocks(size: int) -> Iterator[Indices]:
     """The rows of a square matrix, few enough at a time for the work on them to stay in the processor's cache."""
-    # Once it has freed a large array, glibc keeps the memory of each block's temporaries instead of paging it in anew.
+    # glibc returns freed memory to the system, so each block would fault its temporary arrays in again. Freeing one
+    # large array raises the thresholds for that (see M_MMAP_THRESHOLD in mallopt(3)). Elsewhere this line does nothing.
     np.empty(40 * ENTRIES_PER_BLOCK)
     step = max(1, ENTRIES_PER_BLOCK // size)
     for first in range(0, size, step):

@@ -132,7 +132,8 @@ def _shortest_paths(airspace: Airspace, positions: Points, fixed: Flags) -> Floa
         detail_m *= 3
     region = free_space.envelope.buffer(1, join_style="mitre").difference(shrunk)
     roadmap, count = Roadmap(region, region, positions[fixed]), int(fixed.sum())
-    lengths = roadmap.matrix(np.abs(roadmap.vertices[roadmap.heads] - roadmap.vertices[roadmap.tails]) + 1e-9)
+    tails, heads = roadmap.edges
+    lengths = roadmap.matrix(np.abs(roadmap.vertices[heads] - roadmap.vertices[tails]) + 1e-9)
     bent = scipy.sparse.csgraph.dijkstra(lengths, indices=roadmap.departures + np.arange(count))
     bent = bent[:, roadmap.arrivals : roadmap.departures]
     paths = np.zeros((len(positions),) * 2)

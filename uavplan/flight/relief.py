@@ -24,7 +24,7 @@ def relief_of(day: Day, sites: Sequence[Site], sorties: Sequence[Sortie]) -> Rel
     grounds = [(site.plane, site.airspace.ground) for site in sites if isinstance(site.airspace.ground, TerrainGrid)]
     if not grounds:
         return None
-    plane, (own_plane, ground) = Plane(day.mission.base.lon, day.mission.base.lat), grounds[0]
+    plane, ground = Plane(day.mission.base.lon, day.mission.base.lat), grounds[0][1]
     known = np.concatenate([plane.project(*own.lon_lat(grid.corners)) for own, grid in grounds])
     low, high = np.clip(_corners(day, sorties, plane, as_pairs(known)), -MOST_REACH_M, MOST_REACH_M)
     size_m = high - low
@@ -34,7 +34,7 @@ def relief_of(day: Day, sites: Sequence[Site], sorties: Sequence[Sortie]) -> Rel
         columns, rows = np.maximum(size_m // cell_m, 2)
         corner = complex(*((low + high - cell_m * np.array([columns, rows])) / 2).round(1))
         middles = plane.lon_lat(corner + cell_m * (np.arange(0.5, columns) + 1j * np.arange(0.5, rows)[:, None]))
-        elevations_m = ground.height(own_plane.project(*middles)) + ground.base_elevation_m
+        elevations_m = ground.elevation(*middles)
         flown_m = elevations_m + day.mission.flight.height_m
         seen = np.any([_is_seen(grid, own.project(*middles), flown_m) for own, grid in grounds], axis=0)
         relief = Relief.of(corner, cell_m, elevations_m, ~seen)

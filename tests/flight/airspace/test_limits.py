@@ -6,7 +6,7 @@ import shapely
 from flight.scenes import hills, line, mission, place, planned, random_area, reasons, site, write_terrain, zone
 
 from uavplan import InputError
-from uavplan.flight.airspace.sight import sight_heights
+from uavplan.flight.airspace.sight import Viewshed
 
 
 def along(sortie):
@@ -42,7 +42,10 @@ def test_with_straight_return_every_way_home_is_clear_and_no_such_sensor_is_lost
 
 def test_sight_heights_agree_with_single_lines():
     east, north = np.meshgrid(*[np.arange(-60, 61) * 10.0] * 2)
-    found = sight_heights((hills(east, north) - hills(0, 0)).astype(np.float32), 60 + 60j)
+    grid, nodes = (hills(east, north) - hills(0, 0)).astype(np.float32), np.arange(east.size).reshape(east.shape)
+    found, in_two_sweeps = Viewshed(grid, 60 + 60j).heights(nodes), Viewshed(grid, 60 + 60j)
+    for part in (np.s_[50:70, 50:70], np.s_[:]):
+        assert (in_two_sweeps.heights(nodes[part]) == found[part]).all()
     shares = np.linspace(0, 1, 500)[10:]
     for row, column in np.random.default_rng(0).integers(121, size=(50, 2)):
         ground = hills(shares * east[row, column], shares * north[row, column]) - hills(0, 0)

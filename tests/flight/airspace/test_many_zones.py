@@ -40,9 +40,9 @@ def test_culling_far_edges_changes_no_line_of_sight(monkeypatch, chain_edges):
 
 def shortest_paths(region, points):
     graph = roadmap.Roadmap(region, region, points)
-    ends = graph.vertices[np.column_stack([graph.tails, graph.heads])]
+    ends = graph.vertices[np.column_stack(graph.edges)]
     assert shapely.covers(region, shapely.linestrings(as_pairs(ends))).all()
-    assert len(set(zip(graph.tails, graph.heads, strict=True))) == len(ends)  # `matrix` would add up repeats
+    assert len(set(zip(*graph.edges, strict=True))) == len(ends)  # `matrix` would add up repeats
     lengths = dijkstra(graph.matrix(np.abs(np.diff(ends)[:, 0])), indices=graph.departures + np.arange(len(points)))
     lengths = lengths[:, graph.arrivals : graph.departures]
     return lengths[np.array([graph.hidden(k) for k in range(len(points))])], len(ends)

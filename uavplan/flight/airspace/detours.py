@@ -17,12 +17,11 @@ USUAL_TURN = np.exp(1j * np.radians(35))
 
 
 class Detours:
-    """Paths with at least one corner between `points`, which may also bend at `vias`. See `Motion.weight`."""
+    """Paths with at least one corner between the points of `roadmap`. For `s_per_wh`, see `Motion.weight`."""
 
-    def __init__(self, airspace: Airspace, aircraft: Aircraft, points: Points, vias: Points, s_per_wh: float) -> None:
-        self._aircraft = aircraft
-        self.roadmap = roadmap = Roadmap(airspace.free_space, airspace.inset_free_space, points, vias)
-        self._arrivals, tails, heads, weights = roadmap.arrivals, roadmap.tails, roadmap.heads, np.zeros(0)
+    def __init__(self, airspace: Airspace, aircraft: Aircraft, roadmap: Roadmap, s_per_wh: float) -> None:
+        self._aircraft, self._roadmap = aircraft, roadmap
+        self._arrivals, (tails, heads), weights = roadmap.arrivals, roadmap.edges, np.zeros(0)
         if len(tails):
             places, heights = roadmap.vertices, airspace.ground.hover_height(roadmap.vertices)
             heights[: self._arrivals] = airspace.detour_ground.hover_height(places[: self._arrivals])
@@ -40,7 +39,7 @@ class Detours:
             while 0 <= vertex < self._arrivals:
                 bends.append(vertex)
                 vertex = before[vertex]
-            found.append(self.roadmap.vertices[bends[::-1]])
+            found.append(self._roadmap.vertices[bends[::-1]])
         return found
 
     def fly(self, origins: Indices, wanted: Flags) -> Motion:
@@ -60,7 +59,7 @@ class Detours:
 
     def _trees(self, origins: Indices) -> Indices:
         """A shortest-path tree for each origin, as the predecessor of each vertex: negative where there is none."""
-        sources = self.roadmap.departures + origins
+        sources = self._roadmap.departures + origins
         return np.asarray(scipy.sparse.csgraph.dijkstra(self._weights, indices=sources, return_predecessors=True)[1])
 
     def _to_corners(self, before: Indices, rows: Indices, corners: Indices) -> tuple[Indices, Motion]:

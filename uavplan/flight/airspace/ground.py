@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from uavplan.arrays import Flags, Floats, Indices
 from uavplan.errors import InputError
-from uavplan.flight.airspace.sight import hidden_m, sight_heights
+from uavplan.flight.airspace.sight import Viewshed, hidden_m
 from uavplan.flight.vehicle.aircraft import Polylines
 from uavplan.geo.plane import Plane, Points, spans, vertices
 from uavplan.model.mission import Flight
@@ -95,18 +95,19 @@ class TerrainGrid:
         self._clear, self._under = _allowed_heights(terrain, flight, launch_m, reach, self._cells_of_nodes(shape))
         least = self._clear
         if flight.line_of_sight:
-            least = np.maximum(least, np.nan_to_num(_widened(self._sight, [3, 3]), nan=OUT_OF_SIGHT_M))
+            seen = self._viewshed.heights(np.arange(least.size).reshape(shape))
+            least = np.maximum(least, np.nan_to_num(_widened(seen, [3, 3]), nan=OUT_OF_SIGHT_M))
         room = np.clip((self._under - least - LEAST_BAND_M) / 2, 0, sag_m)
         self._least, self._most = (least + room).astype(np.float32), (self._under - room).astype(np.float32)
 
     @cached_property
-    def _sight(self) -> Heights:
+    def _viewshed(self) -> Viewshed:
         ground = smooth_height(self._terrain.highest, *self._cells_of_nodes(self._clear.shape)) - self.base_elevation_m
-        return sight_heights(ground, -self._origin / self.spacing_m)
+        return Viewshed(ground, -self._origin / self.spacing_m)
 
     def sight_height(self, points: Points) -> Heights:
         """The least height above the launch point that is seen from there: NaN behind ground of unknown height."""
-        return self._sight.take(self._nodes((points - self._origin) / self.spacing_m), mode="clip")
+        return self._viewshed.heights(self._nodes((points - self._origin) / self.spacing_m))
 
     def clear_height(self, points: Points) -> Heights:
         """The least height above the launch point that keeps `clearance_m`: NaN near ground of unknown height."""
@@ -114,8 +115,11 @@ class TerrainGrid:
 
     def height(self, points: Points) -> Floats:
         """The ground above the launch point: NaN where it is unknown."""
-        cells = self._terrain.grid.cells(*self._plane.lon_lat(points))
-        return smooth_height(self._terrain.heights, *cells).astype(float) - self.base_elevation_m
+        return self.elevation(*self._plane.lon_lat(points)) - self.base_elevation_m
+
+    def elevation(self, lon: Floats, lat: Floats) -> Floats:
+        """The ground above sea level: NaN where it is unknown."""
+        return smooth_height(self._terrain.heights, *self._terrain.grid.cells(lon, lat)).astype(float)
 
     def hover_height(self, points: Points) -> Floats:
         """`height_m` above the ground, or as near to that as the slopes around allow."""
@@ -193,7 +197,7 @@ class TerrainGrid:
         """The row and column of the terrain file at each node."""
         north, east = (np.arange(0, size + LATTICE_STEP, LATTICE_STEP) * self.spacing_m for size in shape)
         lattice = self._terrain.grid.cells(*self._plane.lon_lat(self._origin + east + 1j * north[:, None]))
-        rows, columns = (_fill_in(_fill_in(at, shape[0]).T, shape[1]).T for at in lattice)
+        rows, columns = (_fill_in(_fill_in(at.T, shape[0]).T, shape[1]) for at in lattice)
         return rows, columns
 
     def _area_of(self, marked: Flags) -> shapely.Geometry:
@@ -234,10 +238,11 @@ def _edges_along_rows(padded: NDArray[np.int8]) -> Floats:
 
 
 def _fill_in(lattice: Floats, size: int) -> Floats:
-    """`size` rows, interpolated linearly between those of `lattice`, which are `LATTICE_STEP` apart."""
-    before, part = np.divmod(np.arange(size), LATTICE_STEP)
+    """`size` columns, interpolated linearly between those of `lattice`, which are `LATTICE_STEP` apart."""
     with np.errstate(invalid="ignore"):
-        return lattice[before] + np.diff(lattice, axis=0)[before] * (part / LATTICE_STEP)[:, None]
+        filled = np.diff(lattice)[..., None] * (np.arange(LATTICE_STEP) / LATTICE_STEP)
+        filled += lattice[:, :-1, None]
+    return np.asarray(filled.reshape(len(lattice), -1)[:, :size])
 
 
 def _allowed_heights(

@@ -6,6 +6,8 @@ prefer fewer corners further out, or a way round high ground, so the graph takes
 With very many corners the graph is thinned: a corner keeps its lines to its neighbours, to hubs and to the points.
 """
 
+from functools import cached_property
+
 import numpy as np
 import scipy
 import shapely
@@ -45,7 +47,7 @@ class Roadmap:
         self._corners, self._back, self._on = corners[usable], back[usable], on[usable]
         self.arrivals, self.departures = len(usable), len(usable) + len(points)
         self.vertices = np.concatenate([self._corners, points, points])
-        self.tails, self.heads = self._edges(inset)
+        self._inset = inset
 
     def hidden(self, origin: int) -> Flags:
         """Which points a straight line from point `origin` cannot reach."""
@@ -53,10 +55,12 @@ class Roadmap:
 
     def matrix(self, of_edges: Floats | Indices) -> "scipy.sparse.csr_array":
         """A number for each edge, by its tail and its head."""
-        return scipy.sparse.csr_array((of_edges, (self.tails, self.heads)), (len(self.vertices),) * 2)
+        return scipy.sparse.csr_array((of_edges, self.edges), (len(self.vertices),) * 2)
 
-    def _edges(self, inset: shapely.Geometry) -> tuple[Indices, Indices]:
+    @cached_property
+    def edges(self) -> tuple[Indices, Indices]:
         """The tails and heads of all edges."""
+        inset = self._inset
         if self.arrivals <= MOST_CORNERS_UNTHINNED:
             lines = [self._lines_from(corner, slice(corner)) for corner in range(self.arrivals)]
         else:

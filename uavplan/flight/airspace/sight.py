@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy
 
-from uavplan.arrays import Floats
+from uavplan.arrays import Floats, Indices
 from uavplan.geo.plane import Points
 from uavplan.model.terrain import Heights, smooth_height
 
@@ -15,25 +15,42 @@ MOST_RAYS, RAYS_PER_BATCH = 4096, 256
 LEAST_SAMPLES, SAMPLES_A_CELL, SAMPLES_PER_BATCH = 16, 4, 200_000  # along radio links
 
 
-def sight_heights(ground: Heights, eye: complex) -> Heights:
-    """For each node of `ground`, the least height that is seen from the eye: NaN behind ground of unknown height.
+class Viewshed:
+    """What is seen of a grid of `ground` from the `eye`, whose place is column + row * 1j. Heights are above launch.
 
-    `eye` is its place as column + row * 1j. Heights are above the launch point. In a radial sweep, each ray keeps the
-    steepest sight line that it has met, and a node takes the higher of the two rays beside it.
+    In a radial sweep, each ray keeps the steepest sight line that it has met, and a node takes the higher of the two
+    rays beside it. The rays are followed only as far as the nodes that are asked about.
     """
-    offsets = np.arange(ground.shape[1]) + 1j * np.arange(ground.shape[0])[:, None] - eye
-    away = np.abs(offsets)
-    radii = np.arange(1, math.ceil(away.max()) + 2)
-    rays = min(MOST_RAYS, math.ceil(2 * math.pi * len(radii)))
-    slopes = np.empty((rays, len(radii)), np.float32)
-    for first in range(0, rays, RAYS_PER_BATCH):
-        numbers = np.arange(first, min(first + RAYS_PER_BATCH, rays))
-        at = eye + np.exp(2j * np.pi * numbers / rays)[:, None] * radii
-        heights = scipy.ndimage.map_coordinates(ground, [at.imag, at.real], order=1, mode="nearest")
-        slopes[numbers] = np.maximum.accumulate((heights - EYE_M) / radii, axis=1)
-    ray = np.floor(np.angle(offsets) / (2 * np.pi) * rays).astype(np.intp)
-    step = np.maximum(away.astype(np.intp) - 1, 0)
-    return np.asarray(EYE_M + away * np.maximum(slopes[ray % rays, step], slopes[(ray + 1) % rays, step]), np.float32)
+
+    def __init__(self, ground: Heights, eye: complex) -> None:
+        self._ground, self._eye = ground, eye
+        corners = np.array([0, ground.shape[1] - 1]) + 1j * np.array([[0], [ground.shape[0] - 1]])
+        self._rays = min(MOST_RAYS, math.ceil(2 * math.pi * (math.ceil(np.abs(corners - eye).max()) + 1)))
+        self._slopes = np.empty((self._rays, 0), np.float32)
+
+    def heights(self, nodes: Indices) -> Heights:
+        """The least height that is seen at each node, given by its flat index: NaN behind ground of unknown height."""
+        rows, columns = np.divmod(nodes.clip(0, self._ground.size - 1), self._ground.shape[1])
+        offsets = columns + 1j * rows - self._eye
+        away, rays = np.abs(offsets), self._rays
+        ray = np.floor(np.angle(offsets) / (2 * np.pi) * rays).astype(np.intp)
+        step = np.maximum(away.astype(np.intp) - 1, 0)
+        slopes = self._swept(int(step.max(initial=0)) + 1)
+        steepest = np.maximum(slopes[ray % rays, step], slopes[(ray + 1) % rays, step])
+        return np.asarray(EYE_M + away * steepest, np.float32)
+
+    def _swept(self, radius: int) -> Heights:
+        """By ray and step, the steepest sight line so far, out to `radius` spacings at least."""
+        known = self._slopes
+        if len(radii := np.arange(known.shape[1], radius) + 1):
+            slopes = np.empty((self._rays, len(radii)), np.float32)
+            for first in range(0, self._rays, RAYS_PER_BATCH):
+                numbers = np.arange(first, min(first + RAYS_PER_BATCH, self._rays))
+                at = self._eye + np.exp(2j * np.pi * numbers / self._rays)[:, None] * radii
+                heights = scipy.ndimage.map_coordinates(self._ground, [at.imag, at.real], order=1, mode="nearest")
+                slopes[numbers] = (heights - EYE_M) / radii
+            self._slopes = known = np.maximum.accumulate(np.hstack([known, slopes]), axis=1)
+        return known
 
 
 def hidden_m(ground: Heights, sensors: Points, points: Points, elevations_m: Floats) -> Floats:
