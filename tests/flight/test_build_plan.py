@@ -25,7 +25,7 @@ def test_a_plan_that_can_be_checked_by_hand():
     assert sortie.track[-1].energy_wh == pytest.approx(sortie.energy_wh, abs=0.001)
     *assumed, far = plan.notes
     assert [note.split(":")[0] for note in assumed] == ["A generic quadcopter is assumed", "Level ground is assumed"]
-    assert far.startswith("The aircraft goes up to 1.0 km from the base")
+    assert far.startswith("The aircraft flies as far as 1.0 km from the base")
 
 
 def test_an_instant_download_still_stops_the_vehicle_even_over_the_base():

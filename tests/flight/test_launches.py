@@ -18,3 +18,8 @@ def test_waiting_is_done_on_the_ground_unless_that_costs_reward_or_risks_a_windo
     plan = planned(mission([(500, 0, first), (1000, 0, {"opens_s": 600})]), [0, 1])
     assert plan.sorties[0].launch_s == pytest.approx(launch_s, abs=1)
     assert plan.sorties[0].visits[1].start_s == pytest.approx(600)
+
+
+def test_a_fleet_on_the_clock_is_told_the_time_of_its_first_launch_too():
+    plan = planned(mission([(1000, 0), (-900, 0)], vehicle={"count": 2}, start="2026-06-01T09:00:00"), [0], [1])
+    assert "Launch on time: sortie 1 at 09:00:00, sortie 2 at 09:00:" in " ".join(plan.notes)

@@ -125,7 +125,7 @@ class Hovering:
         return np.asarray(fits)
 
     def drawn_in(self, points: Points, sensors: Indices) -> Points:
-        """Each point, moved towards its sensor until it is in range. Over terrain that is only about so."""
+        """Each point, moved towards its sensor until it is in range. Over terrain this is approximate."""
         positions, ground = self._positions[sensors], self._airspace.ground
         offsets, away = unit(points - positions), np.abs(points - positions)
         kept = np.minimum(away, (self._reach_m[sensors] - GRID_M).clip(0))
@@ -138,7 +138,7 @@ class Hovering:
     def discs(self, sensors: Indices, known: Points) -> tuple[Points, Floats]:
         """For each sensor, the centre and radius of about the largest disc of points that serve it.
 
-        Where there is none to speak of, it is the sensor's `known` point. The limit of the airspace is passed over,
+        Where there is none to speak of, it is the sensor's `known` point. The limit of the airspace is ignored,
         since a short tour keeps within it anyway.
         """
         positions, reach = self._positions[sensors], (self._reach_m[sensors] - GRID_M).clip(0)

@@ -14,7 +14,7 @@ PASSING_SLIP_S = 2.0  # a download in flight is in range for so long before its 
 
 
 def downloads_in_flight(mission: Mission) -> bool:
-    """Whether a mission's first kind of vehicle may. It is not known how a DJI aircraft changes its speed."""
+    """Whether the mission's first kind of vehicle may download in flight. DJI's changes of speed are not modelled."""
     asked = mission.layout.on_the_move and mission.vehicle.flown_by != "dji"
     return asked and any(sensor.radio_range_m for sensor in mission.sensors)
 

@@ -64,7 +64,7 @@ class SafetyChecker(ABC):
                 checkers[key] = self._seen_from(sortie)
             yield from (f"sortie {number} {fault}" for fault in checkers[key]._flight(sortie))
             if sortie.energy_wh > (usable_wh := vehicle.usable_wh(min(sortie.charge, 1))) * (1 + 1e-6):
-                yield f"sortie {number} eats into the reserve: it uses {sortie.energy_wh:.1f} of {usable_wh:.1f} Wh"
+                yield f"sortie {number} uses part of the reserve: it uses {sortie.energy_wh:.1f} of {usable_wh:.1f} Wh"
 
     def _seen_from(self, sortie: Sortie) -> Self:
         """A checker for `_flight`, whose plane, heights and aircraft are those of this sortie."""
@@ -108,7 +108,7 @@ class SafetyChecker(ABC):
                 yield f"vehicle {vehicle} takes off or lands in the wrong place"
 
     def _separation(self) -> Iterator[str]:
-        """The first release did not promise it. Its sorties are known by having no `speeds_mps`."""
+        """Plans of the first release make no promise of separation. Their sorties have no `speeds_mps`."""
         sorties, least_m = self._plan.sorties, self._mission.flight.separation_m
         if least_m and len({sortie.vehicle for sortie in sorties}) > 1 and any(s.speeds_mps for s in sorties):
             yield from separation_faults(sorties, self._plane, least_m)

@@ -44,7 +44,7 @@ def separation_faults(sorties: Sequence[Sortie], plane: Plane, least_m: float) -
         (first, second), worst = divmod(both, len(sorties)), np.where(met == both, distances_m, np.inf).argmin()
         yield (
             f"sorties {first + 1} and {second + 1} come within {distances_m[worst]:.1f} m at "
-            f"{in_words(times_s[worst])} if one is up to {SLIP_S:g} s off its time, and separation_m is {least_m:g}"
+            f"{in_words(times_s[worst])} if one is up to {SLIP_S:g} s early or late, and separation_m is {least_m:g}"
         )
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from uavplan import Mission, plan, replan
+from uavplan import Mission, UavplanWarning, plan, replan
 from uavplan.flight.explain.elevations import low_flight_notes
 from uavplan.model.plan_file import parse_plan
 from uavplan.model.sortie import Sortie, Visit
@@ -27,7 +27,8 @@ def notes(mission, *visited):
 
 def test_the_note_names_the_column_the_sensors_how_low_the_launch_and_the_remedy():
     (note,) = notes(site(gate=(20, 0, 300), knoll=(400, 0, 330), peak=(0, 900, 450)), "gate", "knoll", "peak")
-    assert note.startswith('DANGER: by the layout\'s column "Altitude"')
+    assert note.startswith("DANGER: the flight is less than clearance_m (25 m) above the ground")
+    assert 'from the layout\'s column "Altitude"' in note
     assert "2 sensors: peak (110 m below the ground) and knoll (10 m above the ground)" in note
     assert "estimated as 300 m, from gate, 20 m away" in note
     assert "give a terrain file" in note
@@ -48,7 +49,8 @@ def test_a_sensor_counts_if_it_is_passed_closely():
 
 
 def test_the_launch_is_as_low_as_the_lowest_sensor_near_it():
-    mission = site(upper=(200, 0, 360), lower=(-300, 0, 300), valley=(-3000, 0, 100))
+    with pytest.warns(UavplanWarning, match="valley is 3 km from the rest"):
+        mission = site(upper=(200, 0, 360), lower=(-300, 0, 300), valley=(-3000, 0, 100))
     assert "estimated as 300 m, from lower" in notes(mission, "upper")[0]
 
 
@@ -61,4 +63,4 @@ def test_terrain_or_no_elevations_give_no_note(tmp_path):
 def test_it_is_the_first_note_of_a_plan_and_of_its_replan():
     saved = parse_plan(plan(site(gate=(20, 0, 300), peak=(0, 900, 450)), iterations=2).to_json())
     again = replan(saved, ["gate"], "3 min", {"sensors.service": 5}, iterations=2)
-    assert all(one.notes[0].startswith('DANGER: by the layout\'s column "Altitude"') for one in (saved, again))
+    assert all(one.notes[0].startswith("DANGER: ") and 'column "Altitude"' in one.notes[0] for one in (saved, again))

@@ -40,7 +40,7 @@ def test_return_heights_and_the_landing_step_are_from_each_sorties_own_site(tmp_
     planned = plan(day(terrain=terrain, landing=place(300, 0)), iterations=5)
     heights = only(planned.notes, "set the return height")
     for number, sortie in enumerate(planned.sorties, 1):
-        assert re.search(rf"{sortie.return_height_m:.0f} m for sorties? (\d and )?{number}", heights)
+        assert re.search(rf"{sortie.return_height_m:.0f} m( \(\d+ cm\))? for sorties? (\d and )?{number}", heights)
     step = {1: "30 m above West", 2: "30 m below East"}[planned.sorties[-1].base]
     assert f"{step} (sortie {len(planned.sorties)})" in only(planned.notes, "The landing site is")
 

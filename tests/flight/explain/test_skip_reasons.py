@@ -1,6 +1,8 @@
 import pytest
 from flight.scenes import mission, planned, reasons
 
+NO_ROOM = "no room: with this sensor too, the flight would "
+
 
 @pytest.mark.parametrize(
     ("own", "keys", "reason", "limit"),
@@ -14,9 +16,9 @@ from flight.scenes import mission, planned, reasons
             "reach",
         ),
         ({"opens_s": 900}, {"deadline": 1000}, "its window opens too late: a flight", "reach"),
-        ({}, {"deadline": 300}, "no room: adding it would pass the deadline by 63 s", "deadline"),
-        ({}, {"vehicle": {"battery_wh": 25}}, "no room: adding it would need 3.1 Wh more than the battery", "battery"),
-        ({"closes_s": 130}, {}, "no room: adding it would miss its window by 75 s", "windows"),
+        ({}, {"deadline": 300}, NO_ROOM + "end 1 min 3 s after the deadline", "deadline"),
+        ({}, {"vehicle": {"battery_wh": 25}}, NO_ROOM + "need 3.1 Wh more than the battery gives", "battery"),
+        ({"closes_s": 130}, {}, NO_ROOM + "reach it 1 min 15 s after its window closes", "windows"),
         ({"value": 0}, {}, "a visit would earn nothing", None),
         ({}, {}, "it would fit, but the search stopped before adding it", None),
     ],

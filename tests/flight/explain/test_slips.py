@@ -21,7 +21,7 @@ from uavplan.plugins import registry
         ({"vehicle": {"preset": "mavic3e", "speed_mps": 25}}, "km/h, write 6.9; for knots, 12.9; for mph, 11.2"),
         ({"vehicle": {"max_airspeed_mps": 54}}, "km/h, write 15.0"),
         ({"vehicle": {"speed_mps": 13, "autopilot": "px4"}}, "MPC_XY_VEL_MAX"),
-        ({"vehicle": {"autopilot": "dji", "max_airspeed_mps": 21}, "flight": {"wind_mps": 13}}, "past the 12 m/s"),
+        ({"vehicle": {"autopilot": "dji", "max_airspeed_mps": 21}, "flight": {"wind_mps": 13}}, "more than the 12 m/s"),
         ({"vehicle": {"preset": "x500"}, "flight": {"wind_mps": 10}}, "gusts"),
         ({"vehicle": {"sorties": 3, "swap": 10}}, '"10 min"'),
         ({"deadline": 120}, '"120 min"'),

@@ -116,7 +116,7 @@ class Airspace:
             return "out of reach"
         if len(crossed) > 1:
             crossed.sort(key=lambda obstacle: obstacle.with_margin.intersection(line).distance(spot))
-        narrow = ", but for a gap too narrow to turn in" * self.free_space.intersects(spot)
+        narrow = ", except for a gap too narrow to turn in" * self.free_space.intersects(spot)
         return f"cut off from the base by {crossed[0].name}{narrow}"
 
     def _refuse_zone_at(self, pad: complex, role: str, restricting: list[PlacedZone]) -> None:
@@ -141,7 +141,7 @@ class Airspace:
                     f"The zone starts {zone.floor_m:.0f} m above {datum}: a lower {key} may pass under it."
                 )
             if zone.note:
-                sentences.append(f"Of the zone, note: {zone.note.rstrip('.')}.")
+                sentences.append(f"Note on the zone: {zone.note.rstrip('.')}.")
             raise InputError(" ".join(sentences))
 
     def _zone_obstacle(self, placed: PlacedZone, limit: shapely.Polygon) -> Obstacle:

@@ -50,10 +50,11 @@ def low_flight_notes(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[st
     needed_m = np.ceil(max(low.rise_m for low in lows.values()) + mission.flight.clearance_m)
     higher = f", or raise flight.height_m to {needed_m:.0f}" if needed_m <= mission.flight.ceiling_m else ""
     yield (
-        f"{DANGER}by {source}, the flight is within clearance_m ({mission.flight.clearance_m:g} m) of the ground, or "
-        f"under it, at {counted(len(named), 'sensor')}: {listed(named, MOST_NAMED)}. The launch elevation is estimated "
-        f"as {_estimates(mission, sorties, lows)} is lower, so is the flight. Do not fly this plan: give a terrain "
-        f"file (`uavplan terrain` downloads one), or launch from higher ground{higher}. If these are not elevations, "
+        f"{DANGER}the flight is less than clearance_m ({mission.flight.clearance_m:g} m) above the ground at "
+        f"{counted(len(named), 'sensor')}: {listed(named, MOST_NAMED)}. This is judged from {source}. The launch "
+        f"elevation is estimated as {_estimates(mission, sorties, lows)} is lower, so is the flight. Do not fly this "
+        f"plan: give a terrain file (`uavplan terrain` downloads one), or launch from higher ground{higher}. "
+        "If these are not elevations, "
         'set columns = { elevation = "" } in [sensors].'
     )
 
@@ -78,15 +79,15 @@ def _estimates(mission: Mission, sorties: Sequence[Sortie], lows: dict[int, _Low
     if not mission.more_bases:
         _, _, launch, away_m = lows[1]
         return (
-            f"{launch.elevation_m:.0f} m, from {launch.id}, {distance(away_m)} away and the lowest of the sensors "
-            "nearest the base: if the base"
+            f"{launch.elevation_m:.0f} m, from {launch.id}, {distance(away_m)} away, which is the lowest sensor near "
+            "the base. If the base"
         )
     each = [
         f"{low.launch.elevation_m:.0f} m at {mission.base_name(base)} "
         f"({numbered('sortie', (k for k, sortie in enumerate(sorties, 1) if sortie.base == base), MOST_NAMED)})"
         for base, low in lows.items()
     ]
-    return f"{listed(each, MOST_NAMED)}, each from the lowest of the sensors nearest it: if a site"
+    return f"{listed(each, MOST_NAMED)}, each from the lowest sensor near that site. If a site"
 
 
 def _heights_over(sensors: Sequence[Sensor], places: Points, sortie: Sortie, plane: Plane) -> Floats:

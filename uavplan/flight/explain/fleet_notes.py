@@ -19,9 +19,9 @@ def fleet_notes(mission: Mission, sorties: Sequence[Sortie], lifts_m: Sequence[f
         yield "separation_m is 0, so the vehicles are not kept apart: two may be at one point at once."
         return
     yield (
-        f"The vehicles stay {flight.separation_m:g} m apart while none is more than {SLIP_S:g} s ahead of another, or "
-        f"behind it. Keep every launch time within {SLIP_S:g} s, by one clock, and never launch early. A pause or a "
-        "return to launch is not covered."
+        f"The vehicles stay {flight.separation_m:g} m apart only if they keep to the plan's times: one may be up to "
+        f"{SLIP_S:g} s early or late compared with another. All pilots must use the same clock, and launch at the "
+        f"planned time or up to {SLIP_S:g} s later. After a pause or a return to launch, vehicles may come closer."
     )
     by_lift = defaultdict(list)
     for number, lift_m in enumerate(lifts_m, 1):
@@ -32,14 +32,14 @@ def fleet_notes(mission: Mission, sorties: Sequence[Sortie], lifts_m: Sequence[f
     ]
     launch = "each sortie's launch site" if mission.more_bases else "the launch point"
     datum = "the ground at the stops, as far as the slopes allow" if mission.terrain else launch
-    yield f"Layers, above {datum}: {'; '.join(layers)}."
+    yield f"Flight heights, above {datum}: {'; '.join(layers)}."
     if mission.terrain is None and any(
         a.base != b.base and a.vehicle != b.vehicle and b.launch_s < a.land_s + SLIP_S
         for a, b in combinations(sorties, 2)
     ):
         yield (
-            "Vehicles from different launch sites share the air, and without terrain those sites are taken to be level "
-            "with each other. If they are not, two vehicles may meet: give a terrain file."
+            "Vehicles from different launch sites fly at the same time. Without a terrain file, the plan assumes that "
+            "those sites are level with each other. If they are not, two vehicles may collide: give a terrain file."
         )
 
 

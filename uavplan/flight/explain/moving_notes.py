@@ -14,17 +14,19 @@ def moving_notes(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str]:
     is_dji = [table.flown_by == "dji" for table in mission.vehicles]
     if any(is_dji):
         yield (
-            "sensors.on_the_move is set, but a DJI aircraft stops for every download: only for ArduPilot and PX4 is it "
-            "known how a change of speed is flown."
+            "sensors.on_the_move is set, but a DJI aircraft stops for every download: uavplan can time changes of "
+            "speed only for ArduPilot and PX4."
         )
     if any(visit.moving for sortie in sorties for visit in sortie.visits):
         yield (
-            f"Downloads run in flight, one at a time. Each fits with the aircraft {STRAY_M:g} m off its line, "
-            f"{PASSING_SLIP_S:g} s early or late, and {DRIFT:.0%} fast. A whole sortie drifts further: have the radio "
-            "keep the order of visits.csv and start each download once its sensor answers, not by the clock alone. "
-            "Do not change the speeds, and expect ArduPilot to forget the present one if it leaves Auto."
+            "Downloads run in flight, one at a time. Each still works if, during it, the aircraft is "
+            f"{STRAY_M:g} m off its line, {PASSING_SLIP_S:g} s early or late, and {DRIFT:.0%} too fast. Over a whole "
+            "sortie the timing drifts more than that, so do not start downloads by the clock alone: the radio must "
+            "follow the order in visits.csv, and start each download when its sensor answers. Do not change the speeds."
         )
+        if any(mission.fleet[sortie.vehicle - 1].flown_by == "ardupilot" for sortie in sorties):
+            yield "If ArduPilot leaves Auto mode, expect it to forget the speed that the mission last set."
     elif not any(sensor.radio_range_m for sensor in mission.sensors):
         yield "sensors.on_the_move is set, but no sensor has a radio_range_m, so the aircraft stops over each."
     elif not all(is_dji):
-        yield "sensors.on_the_move is set, but no plan with downloads in flight was found that beats stopping."
+        yield "sensors.on_the_move is set, but the best plan that was found stops for every download."

@@ -31,13 +31,13 @@ def assumptions(mission: Mission, sites: Sequence[Site]) -> Iterator[str]:
     if isinstance(ground := sites[0].airspace.ground, TerrainGrid):
         yield from ground.notes
     else:
-        flown = "the whole flight is" if len(mission.fleet) == 1 else "the lowest layer is"
+        flown = "the whole flight is" if len(mission.fleet) == 1 else "the lowest flights are"
         yield (
             f"Level ground is assumed: {flown} {mission.flight.height_m:g} m above the launch point. "
             "Give a terrain file where the ground rises: `uavplan terrain` downloads one."
         )
         if mission.flight.line_of_sight:
-            yield "line_of_sight is set, but without terrain nothing is known to hide the aircraft."
+            yield "line_of_sight is set, but it has no effect without a terrain file."
     if any(site.legs.thinned for site in sites):
         yield "With so many sensors over terrain, only some of the long legs between them were considered."
     if any(site.airspace.smoothed and site.airspace.near for site in sites):
@@ -48,11 +48,13 @@ def timing(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str]:
     """Which sorties must launch at a set time, since waypoint files hold no clock times, and what may miss it."""
     yield from _narrow_windows(mission, sorties)
     timed = {s.id for s in mission.sensors if s.opens_s > mission.elapsed or s.closes_s is not None}
+    # Without a start on the clock, the first launch defines the time from which the others count.
+    first_is_timed = mission.start is not None and len({sortie.vehicle for sortie in sorties}) > 1
     ready_s: dict[int, float] = {}
     launches, moves_s = [], {move.sortie: move.arrive_s - move.leave_s for move in moves(mission, sorties)}
     for number, sortie in enumerate(sorties, 1):
         waits = sortie.launch_s > ready_s.get(sortie.vehicle, mission.elapsed) + moves_s.get(number, 0) + 1
-        shares_the_air = len(mission.fleet) > 1 and number > 1
+        shares_the_air = len(mission.fleet) > 1 and (number > 1 or first_is_timed)
         if waits or shares_the_air or any(visit.sensor in timed for visit in sortie.visits):
             when = clock(sortie.launch_s, mission.start) if mission.start else in_words(sortie.launch_s)
             launches.append(f"sortie {number} at {when}")
@@ -70,11 +72,11 @@ def _narrow_windows(mission: Mission, sorties: Sequence[Sortie]) -> Iterator[str
             sensor, drift_s = sensors[visit.sensor], DRIFT * (visit.start_s - sortie.launch_s)
             room_s = min(visit.start_s - sensor.opens_s, (sensor.closes_s or math.inf) - visit.start_s)
             if room_s < drift_s - 0.05:
-                narrow.append(f"{sensor.id} ({max(room_s, 0):.1f} s of room, and {drift_s:.1f} s of drift)")
+                narrow.append(f"{sensor.id} ({max(room_s, 0):.1f} s to spare, where {drift_s:.1f} s are needed)")
     if narrow:
         yield (
-            f"A flight may be {DRIFT:.0%} early or late, and these windows are too narrow for that: {some_of(narrow)}. "
-            "Widen them, or expect to miss them."
+            f"A flight may take {DRIFT:.0%} more or less time than planned, and these sensors' windows are too narrow "
+            f"for that: {some_of(narrow)}. Widen them, or expect to miss them."
         )
 
 
@@ -84,7 +86,7 @@ def own_equipment(day: Day, sorties: Sequence[Sortie]) -> Iterator[str]:
     if mission.more_bases:
         yield "Launch each sortie from its own site: its route starts there, and its heights are above that ground."
     if mission.more_vehicles:
-        yield "Fly each sortie with its own vehicle: its speeds, times and battery hold for no other."
+        yield "Fly each sortie with its own vehicle: its speeds, times and energy are wrong for any other."
     charges = [crew.charge for crew in mission.every_crew]
     for vehicle, (charge, allowance) in enumerate(zip(charges, day.allowances, strict=True), 1):
         battery = f"part-charged battery ({charge:.0%}){f' of vehicle {vehicle}' * (len(charges) > 1)}"
@@ -139,15 +141,15 @@ def _vehicle(vehicle: Vehicle) -> Iterator[str]:
     ]
     if motion and vehicle.autopilot != "dji":
         yield (
-            f"The times rest on {', '.join(motion)}, which the autopilot does not have by default. Set the parameters "
+            f"The plan's times assume {', '.join(motion)}, which is not the autopilot's default. Set the parameters "
             "that the map lists, or take these keys out of [vehicle]."
         )
     if (quoted_mps := rated_cruise_speed(vehicle)) != vehicle.speed_mps:
         watts = float(PowerCurve(vehicle).watts(min(vehicle.speed_mps, vehicle.max_airspeed_mps)))
         whose, keys = ("", " and cruise_mps") if vehicle.cruise_mps else ("The preset's ", "")
         yield (
-            f"{whose}cruise_w is for {quoted_mps:g} m/s; at {vehicle.speed_mps:g} m/s an estimated {watts:.0f} W "
-            f"is used. Set cruise_w{keys} if you have measured it."
+            f"{whose}cruise_w is for {quoted_mps:g} m/s. For {vehicle.speed_mps:g} m/s, the plan estimates "
+            f"{watts:.0f} W. Set cruise_w{keys} if you have measured it."
         )
     yield from _mass(vehicle)
 
@@ -163,7 +165,7 @@ def _mass(vehicle: Vehicle) -> Iterator[str]:
         if vehicle.hover_w == preset.hover_w and vehicle.mass_kg > (preset.mass_kg or math.inf):
             yield (
                 f"mass_kg adds no power, and the preset's hover_w is for {preset.mass_kg:g} kg. "
-                "Give what the aircraft carries besides as payload_kg, or set your own hover_w and cruise_w."
+                "Give the extra mass as payload_kg, or set your own hover_w and cruise_w."
             )
 
 
@@ -178,8 +180,8 @@ def _thin_air(mission: Mission, vehicle: Vehicle, elevation_m: float | None) -> 
         yield f"The plan allows for thin air: at {highest_m:,.0f} m the aircraft needs {more}."
     else:
         yield (
-            f"The plan does not allow for thin air. If the layout's {highest_m:,.0f} m are above sea level, the "
-            f"aircraft needs {more}. Give a terrain file, or powers measured at the site."
+            f"The plan does not allow for thin air. The layout's elevations reach {highest_m:,.0f} m. If that is "
+            f"above sea level, the aircraft needs {more}. Give a terrain file, or measure hover_w and cruise_w on site."
         )
 
 

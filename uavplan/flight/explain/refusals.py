@@ -41,8 +41,8 @@ def refuse_min_sensors(mission: Mission, reasons: Mapping[str, str], unsure: Con
         raise InfeasibleError(why_nothing_fits(mission, reasons), proven)
     raise InfeasibleError(
         f"min_sensors is {mission.min_sensors}, but no more than {left} of the {len(mission.sensors)} sensors can be "
-        f"collected{ON_THESE_LEGS * bool(doubted)}. Lower it, or bring others within reach. The nearest of those is "
-        f"{_nearest(mission, reasons)}",
+        f"collected{ON_THESE_LEGS * bool(doubted)}. Lower it, or bring others within reach. "
+        f"The nearest that is out of reach is {_nearest(mission, reasons)}",
         proven,
     )
 
@@ -74,7 +74,7 @@ def no_usable_base(mission: Mission, refused: Sequence[tuple[int, Exception]]) -
 def unused_bases(mission: Mission, refused: Sequence[tuple[int, Exception]]) -> list[str]:
     """Notes on the launch sites that were `refused`, where others were not."""
     lines = [f"{mission.base_name(base + 1)} is not used. {error}" for base, error in sorted(dict(refused).items())]
-    return list(shortened(lines, MOST_NAMED, "So it is with {} more launch sites."))
+    return list(shortened(lines, MOST_NAMED, "{} more launch sites are not used either."))
 
 
 def _lost(mission: Mission, reasons: Mapping[str, str]) -> list[Sensor]:
@@ -89,5 +89,5 @@ def _nearest(mission: Mission, reasons: Mapping[str, str]) -> str:
     name, whence = lost[distances.argmin()].id, "a launch site" if mission.more_bases else "the base"
     kinds = Counter(reasons[sensor.id].split(":")[0] for sensor in lost)
     commonest = "; ".join(f"{kind} ({count})" for kind, count in kinds.most_common(3))
-    others = f" Commonest reasons: {commonest}." * (len(kinds) > 1)
+    others = f" Most common reasons: {commonest}." * (len(kinds) > 1)
     return f"{name}, {distances.min():,.0f} m from {whence}: {reasons[name]}.{others}"

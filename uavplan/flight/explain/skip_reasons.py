@@ -11,6 +11,7 @@ from uavplan.arrays import Floats, Indices
 from uavplan.routing.insertion import Insertion, positions
 from uavplan.routing.problem import Problem
 from uavplan.routing.schedule import Schedule
+from uavplan.wording import in_words
 
 Limit = Literal["deadline", "battery", "windows"]
 LIMITS: tuple[Limit, ...] = ("deadline", "battery", "windows")
@@ -53,18 +54,18 @@ def _reason(problem: Problem, node: int, tried: Insertion) -> tuple[str, list[Li
     if math.isinf(tried.over_battery) and problem.fleet:
         return "no room: no battery is left for a sortie from a launch site that reaches it", ["battery"]
     if math.isinf(tried.over_battery):
-        return "no leg leads to it from the routes flown", []
+        return "no path was found to it from the planned routes", []
     broken: dict[Limit, str] = {}
     if tried.over_deadline > 0:
-        broken["deadline"] = f"pass the deadline by {math.ceil(tried.over_deadline)} s"
+        broken["deadline"] = f"end {in_words(math.ceil(tried.over_deadline))} after the deadline"
     if tried.over_battery > 0:
-        broken["battery"] = f"need {math.ceil(tried.over_battery * 10) / 10:g} Wh more than the battery has left"
+        broken["battery"] = f"need {math.ceil(tried.over_battery * 10) / 10:g} Wh more than the battery gives"
     if tried.over_own_window > 0:
-        broken["windows"] = f"miss its window by {math.ceil(tried.over_own_window)} s"
+        broken["windows"] = f"reach it {in_words(math.ceil(tried.over_own_window))} after its window closes"
     elif tried.over_later_windows > 0:
-        broken["windows"] = "make another sensor miss its window"
+        broken["windows"] = "reach another sensor after its window closes"
     if broken:
-        return f"no room: adding it would {' and '.join(broken.values())}", list(broken)
+        return f"no room: with this sensor too, the flight would {' and '.join(broken.values())}", list(broken)
     refills = np.isfinite(problem.fill_time).any()
     if problem.reward is not None or refills or np.isfinite(problem.half_life).any():
         waits_for_buffers = refills and math.isfinite(problem.deadline)

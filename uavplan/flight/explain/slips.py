@@ -34,13 +34,13 @@ def _battery(vehicle: Vehicle) -> Iterator[str]:
     key = "battery_wh" if vehicle.battery_mah is None else "battery_mah"
     found = (
         f"vehicle.{key} = {getattr(vehicle, key):g} and hover_w = {vehicle.hover_w:g} make a hover of "
-        f"{in_words(hover_s)}, which can hardly be meant."
+        f"{in_words(hover_s)}, which is probably a mistake."
     )
     if hover_s > HOVER_RANGE_S[1]:
         mah = " If the battery's figure is in mAh, give it as battery_mah, with cells." * (key == "battery_wh")
         yield f"{DANGER}{found}{mah} Check that hover_w is in watts, not amperes. Until then, do not fly this plan."
     elif hover_s < HOVER_RANGE_S[0]:
-        yield f"{found} If the battery's figure is in Ah, give 1,000 times as much as battery_mah, with cells."
+        yield f"{found} If the battery's figure is in Ah, multiply it by 1,000 and give battery_mah and cells."
 
 
 def _heights(mission: Mission) -> Iterator[str]:
@@ -78,7 +78,7 @@ def _wind(mission: Mission, vehicle: Vehicle) -> Iterator[str]:
             f"the {DJI_WIND_LIMIT_MPS:g} m/s for which DJI rates most of its aircraft",
         )
     if wind_mps > limit_mps:
-        yield f"The wind of {wind_mps:g} m/s is past {limit}. {_other_units(wind_mps)}"
+        yield f"The wind of {wind_mps:g} m/s is more than {limit}. {_other_units(wind_mps)}"
 
 
 def _other_units(speed: float) -> str:

@@ -18,14 +18,18 @@ from uavplan.model.numbering import numbered
 from uavplan.wording import DANGER, clock, distance, in_words
 
 USUAL_SIGHT_M = 500.0  # how far a small aircraft is commonly taken to be visible
-_HEIGHT_SETTING = {"px4": "RTL_RETURN_ALT", "ardupilot": "RTL_ALT, which is in cm", "dji": "as in the .kmz files"}
+_HEIGHT_SETTING = {
+    "px4": "RTL_RETURN_ALT",
+    "ardupilot": "RTL_ALT in cm, or RTL_ALT_M in m",
+    "dji": "as in the .kmz files",
+}
 _ALONG_THE_ROUTE = {
-    "px4": "With RTL_TYPE = 2, PX4 flies the rest of the route instead.",
+    "px4": "Set RTL_TYPE = 2, and PX4 returns along the rest of the route instead.",
     "ardupilot": (
-        "ArduPilot goes back along the route in SmartRTL (FS_THR_ENABLE = 5 for a lost signal), but late in a sortie "
-        "the battery may not cover that. With bit 0 of FS_OPTIONS set, it flies on without a signal."
+        "In SmartRTL (FS_THR_ENABLE = 5 for a lost signal) ArduPilot goes back along the route instead, but late in a "
+        "sortie the battery may be too low for that. With bit 0 of FS_OPTIONS set, it continues without a signal."
     ),
-    "dji": "No DJI setting returns along the route: let it fly on, as the .kmz files ask if the signal is lost.",
+    "dji": "A DJI aircraft cannot return along the route. Let it continue: the .kmz files ask that for a lost signal.",
 }
 
 Homes = Sequence[WayHome]  # arrays over these have an entry for each sortie, site after site
@@ -45,7 +49,7 @@ def way_home_notes(mission: Mission, homes: Homes) -> Iterator[str]:
     farthest_m = np.concatenate([home.starts.greatest(np.abs(home.starts.points)) for home in homes])
     if flight.max_distance_m is None and (far := farthest_m.round() > USUAL_SIGHT_M).any():
         yield (
-            f"The aircraft goes up to {distance(farthest_m.max())} from {_launch(mission)}, and beyond "
+            f"The aircraft flies as far as {distance(farthest_m.max())} from {_launch(mission)}. Beyond "
             f"{USUAL_SIGHT_M:g} m it is hard to see ({_sorties(homes, far)}). "
             "To stay closer, set flight.max_distance_m."
         )
@@ -95,17 +99,20 @@ def _battery(mission: Mission, autopilot: str, homes: Homes) -> Iterator[str]:
     home, short_wh = max(failing, key=lambda pair: pair[1].max())
     starts, worst, whose = home.starts, short_wh.argmax(), "an assumed" if autopilot == "dji" else "the default"
     yield (
-        f"{DANGER}the battery does not cover a return to launch at {whose} {speed_mps:g} m/s from parts of "
-        f"{_sorties(homes, most_wh > 0)}. At worst it is "
-        f"{max(short_wh[worst], 0.1):.1f} Wh short, with the reserve spent: in sortie "
+        f"{DANGER}in parts of {_sorties(homes, most_wh > 0)}, the battery is too low for a return to launch at {whose} "
+        f"{speed_mps:g} m/s. Even with the reserve, it is up to {max(short_wh[worst], 0.1):.1f} Wh short: in sortie "
         f"{home.numbers[starts.sortie[worst]]} at {clock(starts.time_s[worst], mission.start)}, "
-        f"{distance(abs(starts.points[worst]))} from {_launch(mission)}. To cover it, {', or '.join(remedies)}."
+        f"{distance(abs(starts.points[worst]))} from {_launch(mission)}. To avoid this, {', or '.join(remedies)}."
     )
 
 
 def _return_heights(autopilot: str, homes: Homes) -> str:
     heights_m = np.array([sortie.return_height_m for home in homes for sortie in home.sorties])
-    each = [f"{height_m:.0f} m for {_sorties(homes, heights_m == height_m)}" for height_m in np.unique(heights_m)[::-1]]
+    each = [
+        f"{height_m:.0f} m{f' ({100 * height_m:.0f} cm)' * (autopilot == 'ardupilot')} for "
+        + _sorties(homes, heights_m == height_m)
+        for height_m in np.unique(heights_m)[::-1]
+    ]
     setting = _HEIGHT_SETTING[autopilot]
     return f"To clear the ground on a return to launch, set the return height ({setting}): {some_of(each)}."
 
@@ -115,12 +122,12 @@ def _ground(homes: Homes, ceiling_m: float) -> Iterator[str]:
     if (high := above_m > ceiling_m + SLACK_HEIGHT_M).any():
         yield (
             f"A return to launch from {_sorties(homes, high)} flies up to {above_m.max():.0f} m above the ground, "
-            f"which is past ceiling_m ({ceiling_m:g} m). Launch from higher ground, or be ready to fly home by hand."
+            f"which is above ceiling_m ({ceiling_m:g} m). Launch from higher ground, or be ready to fly home by hand."
         )
     if (unknown := _over_terrain(homes, _returns_over_gaps) > 0).any():
         yield (
-            f"A return to launch from {_sorties(homes, unknown)} crosses or skirts ground of unknown height, which the "
-            "return height does not allow for. Give terrain that covers it."
+            f"A return to launch from {_sorties(homes, unknown)} crosses or passes near ground of unknown height, "
+            "which the return height does not allow for. Give terrain that covers it."
         )
 
 
@@ -142,7 +149,7 @@ def _zones(homes: Homes) -> Iterator[str]:
     overhead = [placed.zone.name for home in homes for placed in home.zones if placed.index not in home.site.avoided]
     remedy = "To keep every way home clear, plan with flight.straight_return = true."
     if overhead:
-        remedy = f"flight.straight_return does not keep a return under a zone, such as {overhead[0]}."
+        remedy = f"A return may climb into a zone above the route, such as {overhead[0]}, even with straight_return."
     names = [placed.zone.name for home in homes for placed in home.zones]
     ways = dict.fromkeys(_ALONG_THE_ROUTE[home.site.mission.vehicle.flown_by] for home in homes)
     yield (
@@ -155,8 +162,8 @@ def _hidden(homes: Homes) -> Iterator[str]:
     hidden_s, numbers = _over_terrain(homes, _hidden_s), _numbers(homes)
     if each := [f"{in_words(hidden_s[k])} of sortie {numbers[k]}" for k in np.argsort(-hidden_s) if hidden_s[k]]:
         yield (
-            f"The aircraft is behind the ground for {some_of(each)}: out of sight, and perhaps of the radio link. "
-            "To keep it in sight, set flight.line_of_sight = true."
+            f"The aircraft is hidden behind the ground for {some_of(each)}. You will not see it, and may lose the "
+            "radio link. To keep it in sight, set flight.line_of_sight = true."
         )
 
 

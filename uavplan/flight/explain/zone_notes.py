@@ -26,14 +26,14 @@ def zone_notes(mission: Mission, homes: Sequence[WayHome]) -> Iterator[str]:
             f"{some_of(unjudged)}."
         )
     if doubts := [f"{zone.name} ({zone.note.rstrip('.')})" for zone in near if zone.note]:
-        yield f"These zones are treated as blocking: {some_of(doubts)}."
+        yield f"These zones are taken to restrict the flight: {some_of(doubts)}."
     names = {name_key(zone.name): zone.name for zone in mission.zones if not zone.about_file}
     if cleared := [name for name in mission.cleared_zones if name_key(name) in names]:
         yield f"The routes may enter these zones, for which you are cleared: {some_of(cleared)}."
     for name in mission.cleared_zones:
         if name_key(name) not in names:
             hint = did_you_mean(name, names.values())
-            yield f'cleared_zones names "{name}", but no zone near the site is called so.{hint}'
+            yield f'cleared_zones names "{name}", but no zone near the site has that name.{hint}'
 
 
 def _crossed(mission: Mission, home: WayHome) -> Iterator[tuple[str, str]]:
@@ -42,7 +42,7 @@ def _crossed(mission: Mission, home: WayHome) -> Iterator[tuple[str, str]]:
     paths = [[point[:2] for point in (sortie.path[0], *sortie.path)] for sortie in sorties]  # a line needs two points
     routes = shapely.MultiLineString([plane.to_metres(path) for path in paths])
     shapely.prepare(routes)
-    avoided = {placed.index for placed in airspace.avoided}
+    avoided = set(home.site.avoided)
     cleared = set(map(name_key, mission.cleared_zones))
     for index, zone in enumerate(mission.zones):
         if index in avoided or zone.about_file or not routes.intersects(area := plane.area(zone.area)):

@@ -115,7 +115,7 @@ class Layers:
     def _zones_overhead(self) -> list[tuple[PlacedZone, int]]:
         """The zones that a flight over level ground may pass under, each with the highest layer that still does."""
         site, flight = self.site, self.site.mission.flight
-        avoided = {placed.index for placed in site.airspace.avoided}
+        avoided = set(site.avoided)
         raised = [flight.model_copy(update={"height_m": flight.height_m + m + HEIGHT_MARGIN_M}) for m in self.lifts_m]
         return [
             (placed, sum(lies_above(placed, lifted, self._ground) for lifted in raised[1:]))

@@ -85,10 +85,10 @@ def _refusal(day: Day, required: list[str]) -> str:
         goal, fewer = f"visit every required sensor: {listed(required)} did not fit", "require fewer sensors"
     remedies = ["allow a later deadline"] * (mission.deadline is not None)
     remedies += ["widen the windows"] * bool(np.isfinite(day.problem.closes).any())
-    remedies += ["raise flight.ceiling_m for more layers", "lower flight.separation_m"]
+    remedies += ["raise flight.ceiling_m for more flight heights", "lower flight.separation_m"]
     return (
-        f"No way was found to keep the vehicles {mission.flight.separation_m:g} m apart, also if one is {SLIP_S:g} s "
-        f"off its time, and to {goal}. You could {', '.join(remedies)}, or {fewer}."
+        f"No way was found to keep the vehicles {mission.flight.separation_m:g} m apart, even if one is {SLIP_S:g} s "
+        f"early or late, and to {goal}. You could {', '.join(remedies)}, or {fewer}."
     )
 
 
@@ -111,7 +111,7 @@ class _Search:
         self._horizon = float(MAX_DURATION_S) if problem.prefer == "least_energy" else 0.0
 
     def layers(self, trip: Trip) -> Layers:
-        """Those of the trip's site."""
+        """The layers of the trip's launch site and kind of vehicle."""
         day = self._day
         if (key := (day.allowances[trip.vehicle].kind, trip.site)) not in self._layers:
             self._layers[key] = Layers(day.site(trip.vehicle, trip.site), next(iter(day.sites.values())))

@@ -38,7 +38,7 @@ class Occupied(NamedTuple):
 
 
 def occupied(layers: Layers, legs: Sequence[Leg], leaves_s: Sequence[float], layer: int) -> Occupied:
-    """The same for a sortie that begins each of `legs` at its time in `leaves_s`."""
+    """What a sortie takes up if it begins each of `legs` at its time in `leaves_s`."""
     rows = np.concatenate(tracks := layers.tracks(legs, layer))
     rows[:, 0] += np.repeat(leaves_s, list(map(len, tracks)))
     segments = _segments(rows)

@@ -104,7 +104,7 @@ class _Run:
         problem = self._day.problem
         is_timed = problem.may_wait or np.isfinite([problem.closes, problem.half_life]).any()
         day, schedule = self._day, None
-        if not is_timed:  # now, since on a first run the search may be compiling in a second process
+        if not is_timed:  # first, so that on a first run this overlaps the search's compiling in a second process
             self._effort.progress(COMPILING)
             compile_kernels()
         for step, self._share in TIMED_STEPS if is_timed else STEPS:

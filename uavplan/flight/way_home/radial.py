@@ -16,7 +16,7 @@ MOST_GROUND_SAMPLES = 200
 
 
 def greatest_on_the_way(points: Points, field: Callable[[Points], ArrayLike], step_m: float) -> Floats:
-    """For each point, the greatest value of `field` on its straight line to 0. NaN is passed over.
+    """For each point, the greatest value of `field` on its straight line to 0. NaN is ignored.
 
     Rays are at most `step_m` apart, and so are the samples on each.
     """

@@ -20,7 +20,7 @@ class TrackSamples(NamedTuple):
     energy_wh: Floats
 
     def greatest(self, values: Floats) -> Floats:
-        """For each sortie, the greatest of `values` at its samples. NaN is passed over."""
+        """For each sortie, the greatest of `values` at its samples. NaN is ignored."""
         return np.asarray(np.fmax.reduceat(values, np.flatnonzero(np.diff(self.sortie, prepend=-1))))
 
 

@@ -31,7 +31,7 @@ def blocked_returns(
     A zone that the routes pass under is among those unless another such zone blocks the same returns.
     """
     flight, ground = site.mission.flight, site.airspace.ground
-    avoided = {placed.index for placed in site.airspace.avoided}
+    avoided = set(site.avoided)
     reach_m = np.abs(starts.points).max()
     near = [placed for placed in restricting_zones(site.mission, site.plane) if placed.area.dwithin(_HOME, reach_m)]
     # A return keeps the clearance, so it is above the zones that the routes pass over.
