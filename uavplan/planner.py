@@ -12,8 +12,7 @@ from typing import Any
 
 from uavplan.errors import InfeasibleError, InputError
 from uavplan.flight.build_plan import build_plan
-from uavplan.flight.build_problem import build_problem as measure
-from uavplan.flight.build_problem import with_room_in_windows
+from uavplan.flight.build_problem import measure_day, with_room_in_windows
 from uavplan.flight.explain.refusals import why_nothing_fits
 from uavplan.flight.explain.slips import slips
 from uavplan.flight.moving.rounds import plan_on_the_move
@@ -78,7 +77,7 @@ def export(plan: FlightPlan, folder: str | Path, formats: Iterable[str] | str | 
 
 def build_day(mission: Mission, progress: OnProgress = silent) -> Day:
     """The legs of `mission`, and the routing problem that they make."""
-    return measure(mission, read_terrain(mission), progress)
+    return measure_day(mission, read_terrain(mission), progress)
 
 
 def build_problem(mission: Mission) -> Problem:
@@ -135,7 +134,7 @@ def plan(
 def plan_over(mission: Mission, terrain: Terrain | None, solver: str | Solver, options: SolveOptions) -> FlightPlan:
     """Plan with the terrain already read. No file is opened, so this can run on another machine."""
     try:
-        planned = _with_room_if_possible(measure(mission, terrain, options.progress), solver, options)
+        planned = _with_room_if_possible(measure_day(mission, terrain, options.progress), solver, options)
     except InfeasibleError as error:
         raise InfeasibleError("\n".join([str(error), *slips(mission)]), error.proven) from None
     verify(planned, terrain)

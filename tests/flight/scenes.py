@@ -6,7 +6,7 @@ import rasterio
 import shapely
 
 from uavplan.flight.build_plan import build_plan
-from uavplan.flight.build_problem import build_problem
+from uavplan.flight.build_problem import measure_day
 from uavplan.flight.verify import verify
 from uavplan.flight.verify_stored import verify_stored
 from uavplan.inputs.terrain import read_terrain
@@ -57,7 +57,7 @@ def mission(spots, base=BASE, each=None, **keys):
 
 
 def day(mission):
-    return build_problem(mission, read_terrain(mission))
+    return measure_day(mission, read_terrain(mission))
 
 
 def site(mission):
@@ -80,7 +80,7 @@ def fill(problem, order=None):
 def planned(mission, *routes, **timing):
     """The verified plan that visits the sensors numbered in `routes`, or without them whatever fits."""
     terrain = read_terrain(mission)
-    made = build_problem(mission, terrain)
+    made = measure_day(mission, terrain)
     nodes = [[made.sensor_ids.index(f"s{k}") for k in route] for route in routes]
     plan = build_plan(made, Schedule.of(made.problem, nodes, **timing) if routes else fill(made.problem))
     verify(plan, terrain)

@@ -22,7 +22,7 @@ from uavplan.model.terrain import Terrain
 from uavplan.progress import OnProgress, Progress, silent
 
 
-def build_problem(mission: Mission, terrain: Terrain | None = None, progress: OnProgress = silent) -> Day:
+def measure_day(mission: Mission, terrain: Terrain | None = None, progress: OnProgress = silent) -> Day:
     """The mission's routing problem, with all that is needed to turn a schedule of it into a plan.
 
     A launch site or a kind of vehicle that cannot be used is left out with a note, as long as another can.

@@ -36,7 +36,7 @@ def build_site(
     crowding: float = 1.0,
     is_alone: bool = True,
 ) -> Site:
-    """The problem of a mission that has one launch site and one kind of vehicle. It raises what `build_problem` does.
+    """The problem of a mission that has one launch site and one kind of vehicle. It raises what `measure_day` does.
 
     It has fewer hover points by the factor `crowding`. Unless it `is_alone`, a vehicle may go on from another site.
     `air_m` is the whole mission's `air_elevation_m`.

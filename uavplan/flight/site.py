@@ -1,4 +1,4 @@
-"""A mission once its legs are measured: what `build_problem` makes, and `build_plan` needs."""
+"""A mission once its legs are measured: what `measure_day` makes, and `build_plan` needs."""
 
 from collections.abc import Set
 from dataclasses import dataclass, field, replace
