@@ -12,6 +12,8 @@ from uavplan.flight import shortlist
 from uavplan.flight.verify_stored import verify_stored
 from uavplan.model.mission import Mission
 
+pytestmark = pytest.mark.usefixtures("quick_detours")
+
 
 def with_sites(made, *spots):
     return Mission(**dict(made) | {"base": [place(*spot) for spot in spots]})

@@ -7,6 +7,8 @@ from flight.scenes import hills, line, mission, planned, reasons, site, write_te
 
 from uavplan.flight import hover
 
+pytestmark = pytest.mark.usefixtures("quick_detours")
+
 RADIO = {"radio_range_m": 100}
 REACH_M = math.sqrt(98**2 - 40**2)
 
@@ -55,9 +57,8 @@ def test_the_nodes_are_capped_and_stops_are_still_shared(monkeypatch):
     assert len(np.unique(problem.travel_time[0])) < 70
 
 
-@pytest.mark.parametrize("opens_s", [0, 100])
 @pytest.mark.parametrize("seed", range(8))
-def test_the_relaxed_legs_are_lower_bounds_for_any_hover_points(seed, opens_s):
+def test_the_relaxed_legs_are_lower_bounds_for_any_hover_points(seed):
     """Sensors that stand at random points within range of the others give the true legs between those points.
 
     Where there is a reason to wait, a relaxed leg must cost no more even if it waits out the time that it saves.
@@ -70,15 +71,19 @@ def test_the_relaxed_legs_are_lower_bounds_for_any_hover_points(seed, opens_s):
         "zones": [zone("Wall", shapely.box(620, -300, 630, 300), base)] * (seed % 2),
     }
     spots = generator.uniform(-500, 500, (25, 2)) + np.outer(np.arange(25) < 8, [1250, 0])
-    relaxed = site(mission(spots.tolist(), base, RADIO | {"opens_s": opens_s}, **keys)).problem.relaxed
+    relaxations = {
+        opens_s: site(mission(spots.tolist(), base, RADIO | {"opens_s": opens_s}, **keys)).problem.relaxed
+        for opens_s in (0, 100)
+    }
     for _ in range(4):
         moved = spots @ [1, 1j] + REACH_M * generator.choice([1, 0.5], 25) * np.exp(1j * generator.uniform(0, 7, 25))
         true = site(mission([(point.real, point.imag) for point in moved], base, **keys)).problem
-        assert (relaxed.travel_time <= true.travel_time + 1e-6).all()
-        waits = np.nan_to_num(true.travel_time - relaxed.travel_time, posinf=0) * bool(opens_s)
-        as_late = relaxed.travel_energy + relaxed.hover_power * (waits + relaxed.service)
-        assert (as_late <= true.travel_energy + true.hover_power * true.service + 1e-6).all()
-    assert relaxed.travel_time.mean() > 0.25 * true.travel_time.mean()
+        for opens_s, relaxed in relaxations.items():
+            assert (relaxed.travel_time <= true.travel_time + 1e-6).all()
+            waits = np.nan_to_num(true.travel_time - relaxed.travel_time, posinf=0) * bool(opens_s)
+            as_late = relaxed.travel_energy + relaxed.hover_power * (waits + relaxed.service)
+            assert (as_late <= true.travel_energy + true.hover_power * true.service + 1e-6).all()
+            assert relaxed.travel_time.mean() > 0.25 * true.travel_time.mean()
 
 
 def ridge(east, north):

@@ -50,6 +50,7 @@ def test_no_plan_exists_only_if_no_other_legs_could_do(keys, short_by_s, proven)
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.usefixtures("quick_detours")
 def test_the_relaxed_legs_cost_no_more_than_the_true_ones_with_the_same_zones_or_more(seed, tmp_path):
     rng = np.random.default_rng(seed)
     spots, flight = rng.uniform(-700, 700, (8, 2)).tolist(), {"wind_mps": seed % 3 * 4, "wind_from_deg": 30 * seed}

@@ -11,6 +11,13 @@ from uavplan.errors import InputError
 from uavplan.model.plan_file import parse_plan
 from uavplan.model.relief import Relief
 
+pytestmark = pytest.mark.usefixtures("quick_detours")
+
+
+@pytest.fixture
+def small_relief():
+    """Overrides the fixture that shrinks it."""
+
 
 def over(folder, height, spots=((300, 100), (-200, 350)), terrain=None, **keys):
     return planned(mission(spots, terrain=write_terrain(folder / "ground.tif", height, **terrain or {}), **keys))
@@ -44,7 +51,8 @@ def test_rough_ground_on_a_wide_site_stays_within_100_kb(tmp_path):
     def rough(east, north):
         return 500 + np.random.default_rng(0).uniform(0, 400, east.shape) * (np.hypot(east, north) > 800)
 
-    plan = over(tmp_path, rough, [(700, 0), (0, 700), (-700, -100), (0, -700)], {"cell": 10, "half_cells": 250})
+    spots, no_slope_too_steep = [(700, 0), (0, 700), (-700, -100), (0, -700)], {"ceiling_m": 500}
+    plan = over(tmp_path, rough, spots, {"cell": 10, "half_cells": 250}, flight=no_slope_too_steep)
     assert 60_000 < len(plan.relief.model_dump_json()) < 100_200
 
 

@@ -13,6 +13,8 @@ from uavplan.errors import InfeasibleError, InputError
 from uavplan.flight.verify_stored import verify_stored
 from uavplan.model.plan_file import parse_plan
 
+pytestmark = pytest.mark.usefixtures("quick_detours")
+
 SPOTS = [(700, 0), (600, 500), (-300, 600)]
 WALL = zone("Wall", shapely.box(300, -40, 320, 40))
 RELEASED = Path(__file__).parent.parent / "format1/plan.json"
@@ -163,7 +165,6 @@ def test_a_plan_on_its_last_watt_hour_outlives_a_change_of_motion(stored, model,
         assert len(uavplan.export(plan, tmp_path, "wpl")) == 1 + len(plan.sorties)
 
 
-@pytest.mark.filterwarnings("ignore::uavplan.errors.UavplanWarning")
 def test_what_the_planner_makes_is_never_refused(tmp_path):
     terrain = write_terrain(tmp_path / "steep.tif", lambda east, north: hills(2 * east, 2 * north))
     checked = 0

@@ -10,6 +10,8 @@ from flight.scenes import DOWN_S, LEG_1000_S, hills, metres, mission, place, pla
 from uavplan.errors import InputError
 from uavplan.wording import dangers
 
+pytestmark = pytest.mark.usefixtures("quick_detours")
+
 SHARES = np.linspace(0, 1, 500)
 
 
@@ -57,7 +59,8 @@ def test_a_steady_slope_needs_no_climb_and_a_ridge_does(ridge_file, tmp_path):
     plan = planned(mission([(800, 0), (-300, 0)], terrain=ridge_file, vehicle={"sorties": 2}), [0], [1])
     behind, before = (sortie.return_height_m for sortie in plan.sorties)
     assert (behind, before) == (pytest.approx(175, abs=2), 25)  # the file's cells round the crest off
-    assert f"(RTL_ALT, which is in cm): {behind:.0f} m for sortie 1, 25 m for sortie 2." in note(plan, "return height")
+    each = f"{behind:.0f} m ({behind:.0f}00 cm) for sortie 1, 25 m (2500 cm) for sortie 2."
+    assert f"(RTL_ALT in cm, or RTL_ALT_M in m): {each}" in note(plan, "return height")
     above_m = float(re.search(r"from sortie 1 flies up to (\d+) m", note(plan, "ceiling_m"))[1])
     assert above_m == behind
 
@@ -118,7 +121,7 @@ def test_a_return_may_climb_into_a_zone_that_the_route_passes_under(area, limits
     plan = planned(mission([(800, 0)], terrain=ridge_file, zones=[zone("Lid", area, **limits)]), [0])
     assert plan.avoided == ()
     assert blocked(plan.sorties[0], [plan.sorties[0].visits[0].start_s + 0.5]).tolist() == [crosses]
-    warned = "does not keep a return under a zone, such as Lid" in note(plan, "way home")
+    warned = "may climb into a zone above the route, such as Lid" in note(plan, "way home")
     assert warned == bool(plan.sorties[0].blocked_returns)
 
 
@@ -155,7 +158,7 @@ def test_each_remedy_for_px4s_slow_return_works():
 
 def test_distance_and_hidden_time_are_told_unless_they_are_limited(ridge_file):
     plan = planned(mission([(800, 0)], terrain=ridge_file), [0])
-    assert "up to 800 m" in note(plan, "max_distance_m")
+    assert "as far as 800 m" in note(plan, "max_distance_m")
     _, east, north, heights = flown(plan.sorties[0])
     ground = ridge(np.outer(east, SHARES), np.outer(north, SHARES)) - 500
     hidden_s = ((ground > 2 + np.outer(heights - 2, SHARES)).any(axis=1) & (east > 1)).sum()

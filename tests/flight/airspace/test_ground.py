@@ -35,6 +35,7 @@ def test_legs_stay_between_clearance_and_ceiling_with_few_waypoints(tmp_path, cr
 
 
 @pytest.mark.parametrize("shift_m", range(0, 800, 100))
+@pytest.mark.usefixtures("quick_detours")
 def test_the_band_also_holds_over_each_coarse_cells_own_height(tmp_path, shift_m):
     terrain = write_terrain(tmp_path / "steep.tif", lambda e, n: 1.6 * hills(e + shift_m, n), cell=90, half_cells=20)
 
@@ -55,6 +56,7 @@ def test_a_hill_costs_time_and_energy(tmp_path):
     assert hilly.travel_energy[0, 1] > flat.travel_energy[0, 1] + 3
 
 
+@pytest.mark.usefixtures("quick_detours")
 def test_a_mast_one_fine_cell_wide_is_cleared_or_given_room(tmp_path):
     def mast(east, north):
         distance = np.hypot(east - 100, north)
@@ -68,6 +70,7 @@ def test_a_mast_one_fine_cell_wide_is_cleared_or_given_room(tmp_path):
 
 
 @pytest.mark.parametrize(("hole", "profile"), [(-9999, {"nodata": -9999}), (np.nan, {}), (-32768, {"dtype": "int16"})])
+@pytest.mark.usefixtures("quick_detours")
 def test_unknown_ground_is_flown_round_or_is_the_reason(tmp_path, hole, profile):
     def holed(east, north):
         return np.where(np.hypot(east - 350, north) < 150, hole, 500)
@@ -101,6 +104,7 @@ def test_a_landing_site_at_another_height(tmp_path):
 @pytest.mark.parametrize(
     ("east_m", "slow_m", "note"), [(600, 10, "60 m above the base"), (-200, 30, "20 m below"), (-600, 40, "60 m below")]
 )
+@pytest.mark.usefixtures("quick_detours")
 def test_a_landing_is_slow_from_10_m_above_the_launch_point_or_the_ground(tmp_path, east_m, slow_m, note):
     terrain = write_terrain(tmp_path / "slope.tif", lambda east, north: 500 + east / 10)
     plan = planned(mission([(300, 0)], terrain=terrain, landing=place(east_m, 0)), [0])
@@ -109,6 +113,7 @@ def test_a_landing_is_slow_from_10_m_above_the_launch_point_or_the_ground(tmp_pa
     assert note in " ".join(plan.notes)
 
 
+@pytest.mark.usefixtures("quick_detours")
 def test_a_site_across_180_degrees(tmp_path):
     base = (-16.5, 179.999)
     terrain = write_terrain(tmp_path / "fiji.tif", hills, "EPSG:4326", 0.0002, base=base)
@@ -116,6 +121,7 @@ def test_a_site_across_180_degrees(tmp_path):
     assert path.path[path.visits[0].point][2] == pytest.approx(hills(700, 100) - 460, abs=2)
 
 
+@pytest.mark.usefixtures("quick_detours")
 def test_a_large_site_keeps_its_short_legs_and_a_bound_for_all(tmp_path, monkeypatch):
     spots = np.random.default_rng(0).uniform(-800, 800, (60, 2)).tolist()
     made = mission(spots, terrain=write_terrain(tmp_path / "hills.tif", hills))

@@ -136,6 +136,7 @@ def test_too_many_corners_are_smoothed_outwards(monkeypatch):
         ({"ceiling_m": 10, "ceiling_datum": "sea"}, True),
     ],
 )
+@pytest.mark.usefixtures("quick_detours")
 def test_floors_and_ceilings_over_level_ground(limits, blocks):
     assert diverted(zone("Wall", WALL, **limits)) == blocks
 
@@ -152,6 +153,7 @@ def test_floors_and_ceilings_over_level_ground(limits, blocks):
         ({"ceiling_m": 510, "ceiling_datum": "sea"}, False),
     ],
 )
+@pytest.mark.usefixtures("quick_detours")
 def test_floors_and_ceilings_over_terrain(tmp_path, limits, blocks):
     terrain = write_terrain(tmp_path / "flat.tif", lambda east, north: 500 + 0 * east, cell=30, half_cells=30)
     assert diverted(zone("Wall", WALL, **limits), terrain=terrain) == blocks

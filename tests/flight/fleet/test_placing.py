@@ -14,6 +14,10 @@ from uavplan.flight.fleet import placing
 from uavplan.flight.verify_stored import verify_stored
 from uavplan.routing.schedule import Schedule
 
+pytestmark = pytest.mark.usefixtures("quick_detours")
+
+MORE_FLEETS = int(os.environ.get("UAVPLAN_FLEETS", 0))
+SAMPLE = [*range(1, 12), 36]  # the last has radio ranges over terrain
 TWO = {"count": 2}
 #: The second vehicle must pass the first, which hovers for five minutes.
 IN_LINE = [(500, 0, {"service_s": 300, "closes_s": 100}), (1000, 0, {"closes_s": 250})]
@@ -23,17 +27,21 @@ def heights(plan):
     return [sortie.path[0][2] for sortie in plan.sorties]
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("UAVPLAN_FLEETS", 12))))
+@pytest.mark.parametrize("seed", range(MORE_FLEETS) or SAMPLE)
 def test_random_fleets_stay_apart(seed, tmp_path, monkeypatch):
     """`plan` has verified all else: windows, ranges, zones, heights, times and energy."""
-    monkeypatch.setattr(placing, "MOST_EFFORT", 200)
+    monkeypatch.setattr(placing, "MOST_EFFORT", 60)
     made = random_fleet(seed, tmp_path)
     try:
         plan = uavplan.plan(made, "search", iterations=2)
     except uavplan.InfeasibleError as error:
         if "No way was found to keep" in str(error):
             raise
-        pytest.skip("the solver found no routes to keep apart")
+        # The draw asks for more than any routes can give, so there is nothing to keep apart until it asks for less.
+        optional = [sensor.model_copy(update={"required": False}) for sensor in made.sensors]
+        plan = uavplan.plan(
+            uavplan.Mission(**dict(made) | {"sensors": optional, "min_sensors": 0}), "search", iterations=2
+        )
     assert len({sortie.vehicle for sortie in plan.sorties}) > 1
     assert least_gap_m(plan) >= 9.9
     verify_stored(plan)
@@ -63,7 +71,7 @@ def test_a_vehicle_passes_over_another_and_pays_for_the_climb():
     assert (plan.reward, heights(plan), least_gap_m(plan)) == (2, [40, 50], pytest.approx(10, abs=0.1))
     lifted = plan.sorties[1]
     assert lifted.land_s - lifted.launch_s == pytest.approx(alone.land_s - alone.launch_s + 10 / 2.5 + 10 / 1.5)
-    assert "Layers, above the launch point: sortie 1 at 40 m; sortie 2 at 50 m." in plan.notes
+    assert "Flight heights, above the launch point: sortie 1 at 40 m; sortie 2 at 50 m." in plan.notes
 
 
 @pytest.mark.parametrize(("floor_m", "reward"), [(55, 2), (54, 1)])

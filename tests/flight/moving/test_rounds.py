@@ -14,6 +14,8 @@ from uavplan.flight.verify import verify
 from uavplan.flight.verify_stored import verify_stored
 from uavplan.outputs.waypoints.mavlink import Command, mission_items
 
+pytestmark = pytest.mark.usefixtures("quick_detours")
+
 RADIO = {"radio_range_m": 90, "service_s": 6}
 GRID = [(150 + 60 * (k % 8), 60 * (k // 8)) for k in range(32)]
 ROW = [(200 * k, 0) for k in range(1, 5)]

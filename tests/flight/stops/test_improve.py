@@ -86,6 +86,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.usefixtures("quick_detours")
 def test_real_missions_land_sooner_than_on_the_fixed_points(kind, tmp_path):
     keys = {"each": RADIO} | KINDS[kind]
     if "terrain" in keys:

@@ -197,7 +197,7 @@ class TerrainGrid:
         """The row and column of the terrain file at each node."""
         north, east = (np.arange(0, size + LATTICE_STEP, LATTICE_STEP) * self.spacing_m for size in shape)
         lattice = self._terrain.grid.cells(*self._plane.lon_lat(self._origin + east + 1j * north[:, None]))
-        rows, columns = (_fill_in(_fill_in(at.T, shape[0]).T, shape[1]) for at in lattice)
+        rows, columns = (_fill_in(_fill_in(at.T, shape[0]).T.copy(), shape[1]) for at in lattice)
         return rows, columns
 
     def _area_of(self, marked: Flags) -> shapely.Geometry:
