@@ -17,8 +17,7 @@ from uavplan.sweep.cases import Case, Outcome, Status
 _PLANS = "plans"
 _NO_PLAN_FILE = "no-plan.json"
 _DIGITS = 12  # hexadecimal digits of the fingerprint in a folder's name
-_REVISION = 3  # tells apart releases with one version number, so that none removes the cases of another
-_RELEASE = f"v{version('uavplan')}r{_REVISION}"  # stands before the digits, except in the first release
+_RELEASE = f"v{version('uavplan')}"  # in a folder's name, so that no release removes the cases of another
 
 
 class Row(NamedTuple):
