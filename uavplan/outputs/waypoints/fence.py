@@ -5,6 +5,7 @@ degrees, scaled to be metres at the base, on zones cut at 180.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import shapely
 
 from uavplan.errors import warn
 from uavplan.geo.extent import EARTH_RADIUS_M
-from uavplan.geo.globe import cut_at_180, flight_lines
+from uavplan.geo.globe import Point, cut_at_180, flight_lines
 from uavplan.model.flightplan import FlightPlan
 from uavplan.outputs.waypoints.enclosing import Corners, coarser_outlines, simple_pieces
 from uavplan.wording import listed
@@ -42,9 +43,21 @@ def fence_polygons(plan: FlightPlan) -> list[list[tuple[float, float]]]:
     zones = [plan.mission.zones[index] for index in plan.avoided]
     if not zones or not plan.sorties:
         return []
-    scale = _METRES_PER_DEGREE * np.array([max(math.cos(math.radians(plan.mission.base.lat)), 1e-4), 1.0])
-    routes = _routes(plan, scale)
-    areas = [shapely.transform(cut_at_180(zone.area), lambda degrees: degrees * scale) for zone in zones]
+    paths = tuple(tuple(sortie.path) for sortie in plan.sorties)
+    rings, left_out = _fence(tuple(zone.area for zone in zones), paths, plan.mission.base.lat)
+    if left_out:
+        _warn_of([zones[index].name for index in left_out])
+    return [list(ring) for ring in rings]
+
+
+@lru_cache(maxsize=32)  # the .plan files, the map's copies of them and its parameters all ask for the same fence
+def _fence(
+    zones: tuple[shapely.Geometry, ...], paths: tuple[tuple[Point, ...], ...], base_lat: float
+) -> tuple[list[list[tuple[float, float]]], list[int]]:
+    """The rings, and the indices of the zones that are left out."""
+    scale = _METRES_PER_DEGREE * np.array([max(math.cos(math.radians(base_lat)), 1e-4), 1.0])
+    routes = _routes(paths, scale)
+    areas = [shapely.transform(cut_at_180(zone), lambda degrees: degrees * scale) for zone in zones]
     world = shapely.box(*(-scale * (180, 90)), *(scale * (180, 90)))
     pieces: list[_Piece] = []
     left_out = []
@@ -54,15 +67,14 @@ def fence_polygons(plan: FlightPlan) -> list[list[tuple[float, float]]]:
         if more and sum(len(piece.outlines[0]) for piece in more) <= room:
             pieces += more
         else:
-            left_out.append(zones[index].name)
-    if left_out:
-        _warn_of(left_out)
-    return [[(round(lon, 7), round(lat, 7)) for lon, lat in (ring[::-1] / scale).tolist()] for ring in _choose(pieces)]
+            left_out.append(int(index))
+    rings = [(ring[::-1] / scale).tolist() for ring in _choose(pieces)]
+    return [[(round(lon, 7), round(lat, 7)) for lon, lat in ring] for ring in rings], left_out
 
 
-def _routes(plan: FlightPlan, scale: Corners) -> shapely.Geometry:
+def _routes(paths: tuple[tuple[Point, ...], ...], scale: Corners) -> shapely.Geometry:
     """Every path, with a copy a whole turn to each side so that distances are right across 180."""
-    lines = [np.array(line)[:, :2] for sortie in plan.sorties for line in flight_lines(sortie.path)]
+    lines = [np.array(line)[:, :2] for path in paths for line in flight_lines(path)]
     routes = shapely.MultiLineString(
         [(line + np.array([turn, 0])) * scale for line in lines for turn in (-360, 0, 360)]
     )
