@@ -28,6 +28,7 @@ from uavplan.cli import (
     track,
     upload,
 )
+from uavplan.cli.events import end_events
 from uavplan.cli.terminal import out, prepare_streams, tell, warning_printer
 from uavplan.errors import CancelledError, InfeasibleError, InputError, TransferError, UavplanWarning
 
@@ -77,6 +78,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             _fail(EXIT_CANCELLED, "Error", str(error))
         except Exception:
             _fail(EXIT_OUR_FAULT, "This is a fault in uavplan or a plugin", f"\n{traceback.format_exc()}")
+        finally:
+            end_events()
 
 
 def _fail(status: int, label: str, message: str) -> NoReturn:
@@ -108,5 +111,10 @@ def _common_options(
 ) -> None:
     """Plan drone flights that collect data from ground sensors.
 
-    Exit status: 0 done, 2 bad input, 3 no plan, 4 a transfer failed, 1 a fault in uavplan.
+    A layout is a file of sensor positions, such as a CSV file. A mission file (.toml) adds the launch point, the
+    vehicle and the limits. A sortie is one flight on one battery. The reward is the total value of what is collected.
+
+    Start with `uavplan init LAYOUT`, and then run `uavplan plan MISSION`.
+
+    Exit status: 0 done, 2 bad input, 3 no plan, 4 an upload or download failed, 1 a fault in uavplan.
     """

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from rich.text import Text
 
+from uavplan.cli.events import emit, events_are_on
 from uavplan.cli.options import REPLAN_FOLDER, check_folder
 from uavplan.cli.summary import print_summary
-from uavplan.cli.terminal import emit, err, events, out, print_dangers, print_json, tell
+from uavplan.cli.terminal import err, out, print_dangers, print_json, tell
 from uavplan.errors import warn
 from uavplan.model.flightplan import FlightPlan
 from uavplan.outputs.export import ALL, export, resolve_formats
@@ -35,7 +36,7 @@ class Delivery:
         return files
 
     def present(self, plan: FlightPlan, files: list[Path]) -> None:
-        if not events.quiet:
+        if events_are_on():
             with out.capture() as summary:
                 print_summary(plan.model_copy(update={"notes": ()}), self._folder, files)
             text = Text.from_ansi(summary.get()).plain

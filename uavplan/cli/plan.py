@@ -1,8 +1,8 @@
 """`uavplan plan`."""
 
 from uavplan.cli import options
+from uavplan.cli.events import start_events
 from uavplan.cli.progress import showing_progress
-from uavplan.cli.terminal import start_events
 from uavplan.errors import InputError
 
 

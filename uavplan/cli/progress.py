@@ -8,7 +8,8 @@ from contextlib import contextmanager, redirect_stdout
 from math import isfinite
 from threading import Event, Thread
 
-from uavplan.cli.terminal import emit, err, events, plain
+from uavplan.cli.events import emit, events_are_on
+from uavplan.cli.terminal import err, plain
 from uavplan.progress import OnProgress, Progress
 
 _SLOW_S = 2.0  # outside a terminal, the stage is looked at this often, so quick runs print nothing
@@ -18,7 +19,7 @@ _EVENT_GAP_S = 0.2  # the least time between two events of one stage
 @contextmanager
 def showing_progress(first_stage: str) -> Iterator[OnProgress]:
     """Yield a progress callback. Meanwhile stdout goes to stderr, so that a plugin's prints cannot spoil --json."""
-    display = _events if not events.quiet else _bar if err.is_interactive else _lines
+    display = _events if events_are_on() else _bar if err.is_interactive else _lines
     with redirect_stdout(sys.stderr), display() as report:
         report(Progress(first_stage))
         yield report

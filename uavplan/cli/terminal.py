@@ -5,19 +5,17 @@ through `plain`. For colour, use `style=` or a `rich.text.Text`.
 """
 
 import io
-import json
 import os
 import re
 import sys
 import textwrap
 from collections.abc import Callable, Container, Iterable, Sequence
-from contextlib import suppress
-from threading import Event, Thread
 
 from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from uavplan.cli.events import emit, events_are_on
 from uavplan.errors import UavplanWarning, is_collected
 from uavplan.outputs.text import printable
 
@@ -32,7 +30,6 @@ class _Console(Console):
 
 out = _Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 err = _Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
-events = _Console(markup=False, emoji=False, highlight=False, soft_wrap=True, quiet=True)  # quiet without --events
 
 
 def plain(text: object) -> str:
@@ -41,35 +38,11 @@ def plain(text: object) -> str:
 
 
 def tell(label: str, message: str, style: str, event: str = "warning") -> None:
-    """Write a labelled message, which may have several lines, to standard error or else as an `event`."""
-    if events.quiet:
-        err.print(Text.assemble((f"{label}: ", style), "\n".join(map(plain, message.split("\n")))))
-    else:
+    """Write a labelled message, which may have several lines, to standard error or, with --events, as `event`."""
+    if events_are_on():
         emit(event, text=message if label.lower() == event else f"{label}: {message}")
-
-
-def emit(event: str, **fields: object) -> None:
-    """Write one line of `--events`. Installed QGIS plugins read these: add events and fields, and change none."""
-    events.out(json.dumps({"event": event} | fields))
-
-
-def start_events() -> Event:
-    """Turn `--events` on. The result is set when a line `stop` comes on standard input."""
-    events.file, events.quiet = sys.stdout, False
-    stop = Event()
-
-    def listen(descriptor: int) -> None:
-        with suppress(OSError), open(descriptor, "rb", buffering=0) as lines:
-            for line in lines:
-                if line.strip() == b"stop":
-                    stop.set()
-
-    with suppress(OSError, AttributeError), open(os.devnull, "rb") as nothing:  # noqa: PTH123
-        # On Windows, loading a DLL can hang while a read of standard input waits. So a copy takes its place.
-        copy = os.dup(sys.stdin.fileno())
-        os.dup2(nothing.fileno(), sys.stdin.fileno())
-        Thread(target=listen, args=[copy], daemon=True).start()
-    return stop
+    else:
+        err.print(Text.assemble((f"{label}: ", style), "\n".join(map(plain, message.split("\n")))))
 
 
 def print_dangers(notes: Iterable[str], console: Console = out) -> None:
@@ -123,7 +96,6 @@ def warning_printer() -> Callable[..., None]:
 
 def prepare_streams() -> None:
     """Let a console with a legacy code page spell out the characters that it lacks, instead of failing."""
-    events.quiet = True  # an earlier command in this process may have turned it on
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
