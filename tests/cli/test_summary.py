@@ -19,4 +19,5 @@ def test_every_return_height_is_given_and_none_too_low(capsys, tmp_path, heights
     sorties = [each.model_copy(update={"return_height_m": at}) for each, at in zip(plan.sorties, heights, strict=True)]
     print_summary(plan.model_copy(update={"sorties": sorties}), tmp_path, [])
     lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("Return")]
-    assert lines == ([f"Return   A return to launch needs a height, above launch, of {words}"] if words else [])
+    start = "A return to launch needs this height above the launch point:"
+    assert lines == ([f"Return   {start} {words}"] if words else [])

@@ -91,10 +91,10 @@ def test_the_summary_says_how_many_batteries_from_where_and_what_is_proved(capsy
     for row, sortie, held_wh, full_wh in zip(rows, plan.sorties, (25, 200, 400, 50), (50, 200, 400, 50), strict=True):
         assert f"{(held_wh - sortie.energy_wh) / full_wh:.0%}" in row
     for words in (
-        "Proved best in reward",
-        "prefers the soonest last landing: this plan is not proved best in that",
+        "This is the best possible reward",
+        "looked for the soonest last landing. One that lands sooner may exist.",
         "4 batteries, one for each sortie, after the 2 already used: 1 at Gate and 3 at Well.",
-        "No plan with this reward takes fewer than 3",
+        "The same reward may be possible with fewer, but not with fewer than 3.",
         "Vehicle 1 moves from Gate to Well: 1.0 km, 3 min 20 s",
         "vehicle 1 with as many batteries of 50 Wh as it takes, the first at 50%, at Site 3",
         "Earlier  E: collected",

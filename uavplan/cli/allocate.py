@@ -16,13 +16,14 @@ if TYPE_CHECKING:
     from uavplan.inputs.allocation.option_table import OptionTable
 
 AllocationTime = Annotated[
-    float, typer.Option("--time-limit", metavar="S", help="Seconds after which the best allocation so far will do.")
+    float, typer.Option("--time-limit", metavar="S", help="Seconds to search. Then the best allocation so far is used.")
 ]
 DEFAULT_TIME_LIMIT_S = 60.0  # as in allocation.solve, whose import would slow down --help
+OUT_OF_TIME = "Time ran out, so a better allocation may exist. Raise --time-limit to search longer."
 
 
 def command(
-    options: Annotated[Path, typer.Argument(metavar="OPTIONS.csv", help="A table with one option a row.")],
+    options: Annotated[Path, typer.Argument(metavar="OPTIONS.csv", help="A table with one option in each row.")],
     budget: Annotated[float | None, typer.Option("--budget", metavar="X", help="The greatest total demand.")] = None,
     exclusive: Annotated[bool, typer.Option("--exclusive", help="No two chosen groups share a member.")] = False,
     minimize: Annotated[bool, typer.Option("--minimize", help="Rewards are costs: seek the least total.")] = False,
@@ -37,7 +38,9 @@ def command(
         list[str] | None,
         typer.Option("--cap", metavar="[RESOURCE=]X", help="The greatest demand on a resource, or on every resource."),
     ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Stop at the quick repair, short of the optimum.")] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Use the quick heuristic, which may miss the optimum.")
+    ] = False,
     separator: Annotated[
         str | None,
         typer.Option("--separator", metavar="TEXT", help="What separates the names of a group.  [default: detected]"),
@@ -73,7 +76,7 @@ def command(
     )
     result = repair(listed, budget, **rules) if quick else allocate(listed, budget, time_limit=time_limit, **rules)
     if not result.optimal and not quick:
-        warn("Time ran out before the proof. Raise --time-limit to go on.")
+        warn(OUT_OF_TIME)
     if as_json:
         print_json(json.dumps(_document(result, table), indent=1))
     else:

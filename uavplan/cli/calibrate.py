@@ -24,8 +24,8 @@ def command(
 ) -> None:
     """Print a [vehicle] table fitted to flight logs.
 
-    Paste it into a mission. Its comments say what was left alone, and how well it predicts flights that were left out
-    of the fit.
+    Paste it into a mission file. Its comments say which values the logs could not give, and how well it predicts
+    flights that were not used for the fit.
     """
     check_folder(folder)
     with showing_progress("Reading the logs") as progress:

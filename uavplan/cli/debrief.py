@@ -33,7 +33,7 @@ def command(
 ) -> None:
     """Compare flight logs with a plan, and say which sensors were in range.
 
-    Being in range for a whole download does not prove that the data came.
+    Being in range for a whole download does not prove that the data arrived.
     """
     if folder is None and (open_map or not as_json):
         folder = (file if file.is_dir() else file.parent) / _FOLDER

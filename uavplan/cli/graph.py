@@ -21,9 +21,10 @@ def command(
     settings: options.Settings = None,
     out: options.Out = options.DEFAULT_OUT,
 ) -> None:
-    """Show the size of the conflict graph G', and write it if it is small.
+    """Show the size of a mission's conflict graph, and write the graph if it is small.
 
-    A node is a sensor with the time slots in which it is visited. An edge joins two that one sortie cannot both fly.
+    A node is a sensor with the time slots in which it is visited. An edge joins two nodes that cannot both be in
+    one sortie.
     """
     with showing_progress("Reading the mission") as progress:
         from uavplan import planner

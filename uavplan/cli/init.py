@@ -43,7 +43,8 @@ def command(
     _write(target, mission_text(values, {} if has_base else {"base.lat": _PLACEHOLDER}), force)
     out.print(plain(f"Wrote {target} for {counted(len(mission.sensors), 'sensor')}."))
     if not has_base:
-        out.print(f"Its base, lat {mission.base.lat:.5f}, lon {mission.base.lon:.5f}, is only the middle sensor.")
+        place = f"lat {mission.base.lat:.5f}, lon {mission.base.lon:.5f}"
+        out.print(f"Its base, {place}, is only a guess: the sensor nearest the middle.")
         out.print("Set [base] to your launch point before you fly.")
     if not any(key.endswith(".sorties") for key in overrides):
         out.print('It has sorties = "auto", so the plan will say how many batteries it takes to collect everything.')

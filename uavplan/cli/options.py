@@ -18,13 +18,21 @@ MissionFile = Annotated[
 ]
 Base = Annotated[
     list[str] | None,
-    typer.Option("--base", metavar="LAT,LON", help="Where to launch and land. Repeat it, or name a file, for several."),
+    typer.Option(
+        "--base",
+        metavar="LAT,LON",
+        help="Where to launch and land. For several sites, repeat it or name a file of sites.",
+    ),
 ]
 Crs = Annotated[
-    str | None, typer.Option("--crs", metavar="CRS", help="The layout's coordinate system, if the file does not say.")
+    str | None,
+    typer.Option(
+        "--crs", metavar="CRS", help="The layout's coordinate system, such as EPSG:32633, if the file does not say."
+    ),
 ]
 Deadline = Annotated[
-    str | None, typer.Option("--deadline", metavar="TIME", help='The last landing, such as "40 min" after launch.')
+    str | None,
+    typer.Option("--deadline", metavar="TIME", help='When all must have landed, such as "40 min" after the start.'),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -36,27 +44,36 @@ Formats = Annotated[
     typer.Option(
         "--format",
         metavar="NAME,...",
-        help="What to write besides plan.json, or all. `uavplan plugins` lists the names.  "
-        "[default: map,geojson,qgc,wpl, and dji for a DJI vehicle]",
+        help="What to write besides plan.json: map, qgc (QGroundControl), wpl (Mission Planner), dji, litchi, "
+        "geojson, kml, gpx, gpkg, csv, png, convergence, a plugin's format, or all.  "
+        "[default: map,geojson,qgc,wpl; also dji for a DJI vehicle, and csv for downloads in flight]",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Events = Annotated[
-    bool, typer.Option("--events", help='For front ends: report in JSON lines, and end the search at a line "stop".')
+    bool,
+    typer.Option("--events", help='For other programs: report in JSON lines. The input line "stop" ends the search.'),
 ]
 Open = Annotated[bool, typer.Option("--open", help="Show the map in a browser.")]
 
-Solver = Annotated[str, typer.Option("--solver", metavar="NAME", help="lagrangian, graph, search, exact or a plugin.")]
+Solver = Annotated[
+    str, typer.Option("--solver", metavar="NAME", help="The method: lagrangian, graph, search, exact or a plugin.")
+]
 TimeLimit = Annotated[
     float | None,
     typer.Option("--time-limit", metavar="S", help="Seconds to search.  [default: chosen for the mission's size]"),
 ]
 Iterations = Annotated[
     int | None,
-    typer.Option("--iterations", metavar="N", help="Rounds to search. With the same seed, the plan is the same."),
+    typer.Option("--iterations", metavar="N", help="Rounds to search. The same N and --seed give the same plan."),
 ]
-Gap = Annotated[float, typer.Option("--gap", metavar="PERCENT", help="Stop when this close to the bound.")]
-Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The seed of the search.")]
+Gap = Annotated[
+    float,
+    typer.Option(
+        "--gap", metavar="PERCENT", help="Stop once the reward is proved to be this close to the best possible."
+    ),
+]
+Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The random seed of the search.")]
 Threads = Annotated[int | None, typer.Option("--threads", metavar="N", help="Threads for the solver.")]
 
 

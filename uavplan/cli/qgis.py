@@ -17,7 +17,7 @@ _DEFAULT_ZIP = Path("uavplan-qgis.zip")
 def command(
     target: Annotated[Path, typer.Option("--out", metavar="FILE", help="The zip to write.")] = _DEFAULT_ZIP,
 ) -> None:
-    """Write a plugin that plans from the layers of QGIS."""
+    """Write a QGIS plugin, as a zip file, that plans missions from map layers."""
     from importlib.metadata import version
     from zipfile import ZipFile
 

@@ -24,23 +24,34 @@ def command(
     ] = None,
     log: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="A flight log, which says what was flown and in range. Repeat it for more."),
+        typer.Option(
+            metavar="FILE",
+            help="A flight log, to tell what was flown and which sensors were in range. May be repeated.",
+        ),
     ] = None,
     now: Annotated[
-        str | None, typer.Option(metavar="14:30", help="The time on the clock.  [default: as planned for --flown]")
+        str | None,
+        typer.Option(metavar="14:30", help="The time of day now.  [default: as planned for the --flown sorties]"),
     ] = None,
     charge: Annotated[
         list[str] | None,
-        typer.Option(metavar="[VEHICLE=]60%", help="What is left in the battery last flown, to fly it again."),
+        typer.Option(metavar="[VEHICLE=]60%", help="Use the last battery again: it has this much charge left."),
     ] = None,
     landed: Annotated[
-        bool, typer.Option("--landed", help="Every vehicle is down and ready, though the plan has one still busy.")
+        bool,
+        typer.Option(
+            "--landed", help="Every vehicle has landed and is ready, even if the plan says that one is still busy."
+        ),
     ] = False,
     new_day: Annotated[
-        bool, typer.Option("--new-day", help="Come back for the rest: a new clock, and every battery charged.")
+        bool,
+        typer.Option("--new-day", help="Plan the rest for another day: time starts again, and every battery is full."),
     ] = False,
     best_effort: Annotated[
-        bool, typer.Option("--best-effort", help="If the required sensors no longer fit, collect as many as do.")
+        bool,
+        typer.Option(
+            "--best-effort", help="If not all required sensors can be collected, collect as many as possible."
+        ),
     ] = False,
     done: Annotated[
         list[str] | None, typer.Option(metavar="ID,...", help="Sensors collected, besides those of --flown.")
@@ -65,8 +76,8 @@ def command(
 ) -> None:
     """Plan the rest of a mission, today or on another day.
 
-    Times stay on the mission's clock. Each sortie of --flown or --log has used a battery, and --set vehicle.sorties=N
-    says how many are left if that is not so.
+    Say what was flown with --flown or --log. Each of those sorties counts as one battery used. If you have another
+    number of batteries left, give it with --set vehicle.sorties=N. Times still count from the mission's start.
     """
     with showing_progress("Reading the plan") as progress:
         from uavplan import planner

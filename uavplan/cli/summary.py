@@ -29,7 +29,7 @@ def print_summary(plan: FlightPlan, folder: Path, files: Sequence[Path]) -> None
     out.print()
     _print_sorties(plan)
     out.print()
-    print_section("Reward", [_reward(plan), plan.bound_note, briefing.preference(plan)])
+    print_section("Reward", [f"{number(plan.reward)}. {quality(plan)}", plan.bound_note, briefing.preference(plan)])
     print_section("Sorties", [briefing.batteries(plan), *shortened(briefing.fleet(plan), _MOST_LINES)])
     print_section("Moves", shortened(_moves(plan), _MOST_LINES, "The map has the other {}."))
     print_section("Time", [_time(plan)])
@@ -76,11 +76,6 @@ def _moves(plan: FlightPlan) -> list[str]:
     ]
 
 
-def _reward(plan: FlightPlan) -> str:
-    bound = "" if plan.upper_bound is None or plan.optimal else f", and the bound is {number(plan.upper_bound)}"
-    return f"{number(plan.reward)}{bound}. {quality(plan)}"
-
-
 def _time(plan: FlightPlan) -> str:
     mission, end_s = plan.mission, max(sortie.land_s for sortie in plan.sorties)
     deadline = "" if mission.deadline is None else f" The deadline is {clock(mission.deadline, mission.start)}."
@@ -97,7 +92,7 @@ def _return_heights(plan: FlightPlan) -> str:
         f"{height_m} m" if len(places) == len(plan.sorties) else f"{height_m} m for {numbered('sortie', places)}"
         for height_m, places in by_height.items()
     ]
-    return f"A return to launch needs a height, above launch, of {'; '.join(heights)}." if heights else ""
+    return f"A return to launch needs this height above the launch point: {'; '.join(heights)}." if heights else ""
 
 
 def _prices(plan: FlightPlan) -> Iterator[str]:
@@ -122,7 +117,7 @@ def _skipped(plan: FlightPlan) -> Iterator[str]:
         if not any(own.values()):
             yield f"{listed(list(own), _MOST_NAMES)}: {kind}"
         elif len(own) > _MOST_DETAILS:
-            yield f"{listed(list(own), _MOST_NAMES)}: {kind} (the map has the figures)"
+            yield f"{listed(list(own), _MOST_NAMES)}: {kind} (the map has the details)"
         else:
             yield from (f"{name}: {kind}: {detail}".removesuffix(": ") for name, detail in own.items())
     if others := [name for _, own in groups[_MOST_REASONS:] for name in own]:
@@ -150,5 +145,5 @@ def _under_way(plan: FlightPlan) -> Iterator[str]:
     ]
     yield (
         f"Assumed ready to launch at {clock(mission.elapsed, mission.start)}: {'; '.join(states)}. "
-        "If not, use --set vehicle.sorties=N or vehicle.count=N."
+        "If that is wrong, run the command again with --set vehicle.sorties=N or vehicle.count=N."
     )

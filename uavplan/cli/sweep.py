@@ -25,7 +25,11 @@ _VALUE = re.compile(r"""(?:^|,)((?:"[^"]*"|\[[^\]]*\]|\{[^}]*\}|[^,])*)""")
 def command(
     file: options.MissionFile,
     vary: Annotated[
-        list[str], typer.Option(metavar="KEY=A,B,...", help="A key of the mission and its values. May be repeated.")
+        list[str],
+        typer.Option(
+            metavar="KEY=A,B,...",
+            help="A key of the mission and its values, such as vehicle.sorties=1,2,3. May be repeated.",
+        ),
     ],
     base: options.Base = None,
     crs: options.Crs = None,
@@ -33,10 +37,11 @@ def command(
     settings: options.Settings = None,
     folder: options.Out = options.DEFAULT_OUT,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Cases to plan at once here.  [default: one a core]")
+        int | None,
+        typer.Option(metavar="N", min=1, help="Cases to plan at once on this computer.  [default: one for each core]"),
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Plan on the Dask cluster whose scheduler is there.")
+        str | None, typer.Option(metavar="ADDRESS", help="Plan on a Dask cluster: its scheduler's address.")
     ] = None,
     solver: options.Solver = options.DEFAULT_SOLVER,
     time_limit: options.TimeLimit = None,
@@ -47,7 +52,8 @@ def command(
 ) -> None:
     """Plan every combination of some settings, and compare them.
 
-    The solver options apply to each case. Run the same command again to resume a sweep that was interrupted.
+    Each combination is a case, and the solver options apply to each. Run the same command again to resume a
+    sweep that was interrupted.
     """
     with showing_progress("Reading the cases") as progress:
         from uavplan.sweep.cases import list_cases
@@ -64,7 +70,7 @@ def command(
             tell("Interrupted", "the finished cases are saved. Run the same command again to resume.", "yellow")
             raise
         except OSError as error:
-            raise InputError(f"The sweep stopped: {error}. Put that right, and run it again to resume.") from None
+            raise InputError(f"The sweep stopped: {error}. Fix that, and run it again to resume.") from None
     _print_sweep(cases, sweep, folder)
     if failed := [row for row in sweep.rows if row.status == "failed"]:
         tell("Error", f"{len(failed)} of the cases failed. Run the same command to try them again.", "bold red")

@@ -13,7 +13,7 @@ from uavplan.errors import InputError
 
 DEFAULT_SOURCE = "https://copernicus-dem-30m.s3.amazonaws.com"
 _SUFFIXES = (".tif", ".tiff")
-_CAUTION = "Forests and buildings are in it only roughly, and masts and wires are not: allow for them in clearance_m."
+_CAUTION = "It shows forests and buildings only roughly, and no masts or wires: allow for them in clearance_m."
 
 
 def command(
@@ -23,7 +23,8 @@ def command(
         typer.Option(
             "--out",
             metavar="FILE",
-            help="The GeoTIFF to write.  [default: the one that the mission names and lacks, or MISSION-terrain.tif]",
+            help="The GeoTIFF to write.  [default: the mission's terrain file if it is missing, "
+            "or else MISSION-terrain.tif]",
         ),
     ] = None,
     source: Annotated[
@@ -33,7 +34,8 @@ def command(
 ) -> None:
     """Download the terrain of a site, from Copernicus GLO-30.
 
-    That is a surface model of 30 m. A tile that the server lacks is unknown ground, not sea.
+    That is a model of the surface with 30 m cells. Where the server has no tile, the ground counts as unknown, not
+    as sea.
     """
     with showing_progress("Reading the mission") as progress:
         from uavplan.inputs.mission.file import load_mission

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from uavplan.cli.allocate import DEFAULT_TIME_LIMIT_S, AllocationTime, print_numbers, tidy
+from uavplan.cli.allocate import DEFAULT_TIME_LIMIT_S, OUT_OF_TIME, AllocationTime, print_numbers, tidy
 from uavplan.cli.options import Json
 from uavplan.cli.terminal import out, plain, print_json
 from uavplan.errors import InputError, warn
@@ -27,7 +27,7 @@ class Fusion(StrEnum):
 def command(
     energy: Annotated[
         float | None,
-        typer.Option("--energy", metavar="X", help="The budget of each sampling instant.  [default: no limit]"),
+        typer.Option("--energy", metavar="X", help="The energy budget for each sampling instant.  [default: no limit]"),
     ] = None,
     period: Annotated[int, typer.Option("--period", metavar="N", help="Slots from one sampling to the next.")] = 1,
     horizon: Annotated[
@@ -55,16 +55,21 @@ def command(
     ] = None,
     shared: Annotated[bool, typer.Option("--shared", help="A sensor may track several targets at once.")] = False,
     band: Annotated[
-        float, typer.Option("--band", metavar="X", help="Noise rises by 1 from this distance, and by 2 past twice it.")
+        float,
+        typer.Option(
+            "--band", metavar="X", help="Noise is 1 higher from this distance, and 2 higher past twice this distance."
+        ),
     ] = 10.0,
-    seed: Annotated[int, typer.Option("--seed", metavar="N", help="Draws the paper's layout, and the motion.")] = 0,
+    seed: Annotated[
+        int, typer.Option("--seed", metavar="N", help="The random seed of the paper's layout and of the motion.")
+    ] = 0,
     figures: Annotated[
         Path | None, typer.Option("--figures", metavar="DIR", help="Also redraw the paper's figures 5 to 10.")
     ] = None,
     time_limit: AllocationTime = DEFAULT_TIME_LIMIT_S,
     as_json: Json = False,
 ) -> None:
-    """Assign sensors to targets for the least variance.
+    """Assign sensors to moving targets, to track them with the least variance.
 
     Without --sensors and --targets, it runs the paper's set-up of 9 sensors and 3 targets.
     """
@@ -75,7 +80,7 @@ def command(
     scenario = replace(_scenario(sensors, targets, level, seed), fusion=fusion.value, exclusive=not shared, band=band)
     tracking = track(scenario, energy, period=period, horizon=horizon, seed=seed, time_limit=time_limit)
     if not all(slot.optimal for slot in tracking.slots):
-        warn("Time ran out before the proof. Raise --time-limit to go on.")
+        warn(OUT_OF_TIME)
     written = [] if figures is None else _write_figures(scenario, figures, seed)
     if as_json:
         print_json(json.dumps(_document(tracking, written), indent=1))

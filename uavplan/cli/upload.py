@@ -16,12 +16,12 @@ from uavplan.wording import counted, dangers, ordinary
 if TYPE_CHECKING:
     from uavplan.field.upload.receipt import Difference, Receipt
 
-_CONNECTIONS = "Such as /dev/ttyACM0, COM3, udpin:127.0.0.1:14550, udpout:HOST:PORT or tcp:127.0.0.1:5760."
+_CONNECTIONS = "The link, such as /dev/ttyACM0, COM3, udpin:127.0.0.1:14550, udpout:HOST:PORT or tcp:127.0.0.1:5760."
 
 
 def command(
     plan_file: Annotated[Path, typer.Argument(metavar="PLAN.json", help="A plan that uavplan wrote.")],
-    sortie: Annotated[int, typer.Option("--sortie", metavar="N", help="The sortie to send, from 1.")],
+    sortie: Annotated[int, typer.Option("--sortie", metavar="N", help="The number of the sortie to send.")],
     to: Annotated[str, typer.Option("--to", metavar="CONNECTION", help=_CONNECTIONS)],
     baud: Annotated[int, typer.Option("--baud", metavar="RATE", help="The speed of a serial port.")] = 57_600,
     system: Annotated[
@@ -33,7 +33,8 @@ def command(
 ) -> None:
     """Send a sortie and its fence to ArduPilot or PX4, and read them back.
 
-    They replace the vehicle's mission and fence. It is never armed or started, and no mode or parameter is set.
+    This replaces the mission and the fence on the vehicle. It never arms or starts the vehicle, and sets no mode or
+    parameter.
     """
     try:
         with _interrupted_by_sigterm(), showing_progress("Reading the plan") as progress:

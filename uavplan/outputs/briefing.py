@@ -16,10 +16,11 @@ from uavplan.outputs.waypoints.stations import flown
 from uavplan.wording import counted, distance, in_words, listed, number
 
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+# For each `prefer`: what is sought, and what a plan that is better in it has.
 _PREFERRED = {
-    "soonest": "the soonest last landing",
-    "fewest_sorties": "the fewest sorties",
-    "least_energy": "the least energy",
+    "soonest": ("the soonest last landing", "lands sooner"),
+    "fewest_sorties": ("the fewest sorties", "has fewer"),
+    "least_energy": ("the least energy", "uses less"),
 }
 _MOST_SITES = 6  # that are named in a sentence
 
@@ -40,7 +41,7 @@ def totals(plan: FlightPlan) -> list[Total]:
     revisits = len(visited) - len(set(visited))
     earlier = len(mission.collected.keys() - visited)
     others = [
-        f"{len(skip_reasons(plan)):,} left out",
+        f"{len(skip_reasons(plan)):,} skipped",
         f"{earlier:,} collected earlier" if earlier else "",
         counted(revisits, "revisit") if revisits else "",
     ]
@@ -50,7 +51,7 @@ def totals(plan: FlightPlan) -> list[Total]:
         Total(
             "Reward",
             number(plan.reward),
-            "no bound" if plan.upper_bound is None else f"bound {number(plan.upper_bound)}",
+            _bound(plan),
         ),
         Total(
             "Last landing",
@@ -65,30 +66,44 @@ def totals(plan: FlightPlan) -> list[Total]:
     ]
 
 
+def _bound(plan: FlightPlan) -> str:
+    if plan.upper_bound is None:
+        return "no upper bound known"
+    return "the best possible" if plan.optimal else f"upper bound {rounded_up(plan.upper_bound)}"
+
+
 def quality(plan: FlightPlan) -> str:
-    """How far the plan can be from the best one."""
+    """How far the plan can be from the best one. Figures are rounded so that the claim stays true."""
+    bound = plan.upper_bound
     if plan.optimal:
-        return "Proved best in reward: no plan earns more."
-    if plan.gap_percent is None:
-        return "No bound was computed, so a better plan may exist."
-    gap_percent = max(math.ceil(round(10 * plan.gap_percent, 6)), 1) / 10
-    promise = "" if plan.bound_note else ", which no plan can beat"
-    return f"Within {gap_percent:g}% of the bound{promise}.{_on_the_legs_considered(plan)}"
-
-
-def _on_the_legs_considered(plan: FlightPlan) -> str:
+        return "This is the best possible reward: no plan can earn more."
+    if bound is None:
+        return "No upper bound is known, so a better plan may exist."
+    if plan.bound_note:  # the bound may not hold for every plan
+        text, share = f"The upper bound is {rounded_up(bound)}", ", and this plan earns {:g}% of it"
+    else:
+        text = f"No plan can earn more than {rounded_up(bound)}"
+        share = ", so this plan earns at least {:g}% of the best possible"
+    if plan.reward > 0:
+        text += share.format(100 if plan.reward >= bound else min(int(round(1000 * plan.reward / bound, 6)), 999) / 10)
     if plan.restricted_bound is None:
-        return ""
-    most = "" if plan.restricted_bound == plan.reward else f" than {number(plan.restricted_bound)}"
-    return f" With only the legs, hover points and launch times that were considered, no plan earns more{most}."
+        return f"{text}."
+    than = "" if plan.restricted_bound == plan.reward else f" than {rounded_up(plan.restricted_bound)}"
+    return f"{text}. To earn more{than}, a plan would need paths, hover points or launch times that were not tried."
+
+
+def rounded_up(bound: float) -> str:
+    """An upper bound with the digits of `number`, and never less than it is."""
+    scale = 10 ** max(3 - math.floor(math.log10(abs(bound) or 1)), 0)
+    return number(math.ceil(round(bound * scale, 6)) / scale)
 
 
 def preference(plan: FlightPlan) -> str:
     """The second objective, which the bound does not cover."""
-    prefer = plan.mission.prefer
-    is_proved = prefer == "fewest_sorties" and plan.least_sorties == len(plan.sorties)
-    verdict = "no plan has fewer" if is_proved else "this plan is not proved best in that"
-    return f"Among plans of equal reward, the mission prefers {_PREFERRED[prefer]}: {verdict}."
+    sought, better = _PREFERRED[plan.mission.prefer]
+    is_proved = plan.mission.prefer == "fewest_sorties" and plan.least_sorties == len(plan.sorties)
+    verdict = f"None {better}" if is_proved else f"One that {better} may exist"
+    return f"Among plans with this reward, the planner looked for {sought}. {verdict}."
 
 
 def batteries(plan: FlightPlan) -> str:
@@ -104,8 +119,9 @@ def batteries(plan: FlightPlan) -> str:
     if least is None or count < 2:
         return f"{text}."
     if least >= count:
-        return f"{text}. No plan with this reward takes fewer."
-    return f"{text}. No plan with this reward takes fewer than {least}, and it is not known whether so few would do."
+        return f"{text}. The same reward is not possible with fewer."
+    floor = f", but not with fewer than {least}" if least > 1 else ""
+    return f"{text}. The same reward may be possible with fewer{floor}."
 
 
 def battery_count(count: int, kind: str = "") -> str:
@@ -157,9 +173,9 @@ def limits(plan: FlightPlan) -> str:
     if not plan.limited_by:
         if skip_reasons(plan).keys() - skip:
             return ""
-        return f"Every sensor is collected{', but for those in sensors.skip' if skip else ''}."
+        return f"Every sensor is collected{', except those in sensors.skip' if skip else ''}."
     if plan.limited_by == ("reach",):
-        return f"Only sensors that cannot be reached{', or are in sensors.skip,' if skip else ''} are left out."
+        return f"Only sensors that cannot be reached{', or are in sensors.skip,' if skip else ''} are skipped."
     return f"Limited by {listed([names[limit] for limit in plan.limited_by])}."
 
 
@@ -205,7 +221,7 @@ def value(parameter: Parameter) -> str:
 
 
 def out_of_range(parameter: Parameter) -> str:
-    """What is said of a value that the autopilot does not allow."""
+    """The words for a value that the autopilot does not allow."""
     return f"outside its range of {parameter.allowed[0]:g} to {parameter.allowed[1]:g} {parameter.unit}"
 
 
@@ -220,7 +236,7 @@ def parameter_notes(by_sortie: list[list[Parameter]]) -> list[str]:
             "Plan again with figures that the aircraft can fly."
             for row in impossible.values()
         ),
-        *([f"Set {listed(names, len(names))} on the aircraft. The values are with each sortie."] if names else []),
+        *([f"Set {listed(names, len(names))} on the aircraft. Each sortie lists its values."] if names else []),
     ]
 
 

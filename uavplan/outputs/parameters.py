@@ -15,7 +15,7 @@ from uavplan.outputs.waypoints.dji import HIGHEST_M
 from uavplan.outputs.waypoints.stations import Station, flown
 
 FIRMWARE = {"px4": "PX4 1.16", "ardupilot": "ArduPilot Copter 4.6", "dji": "DJI's app"}
-#: Copter 4.7 has these names instead, and takes metres for centimetres.
+#: Copter 4.7 has these names instead, and uses metres instead of centimetres.
 _COPTER_4_7 = {
     "WPNAV_ACCEL": "WP_ACC",
     "WPNAV_JERK": "WP_JERK",
@@ -25,7 +25,7 @@ _COPTER_4_7 = {
     "RTL_ALT": "RTL_ALT_M",
 }
 _RETURN = "return height above launch"
-_ELLIPSOID = 1.01  # more than the factor by which a true distance can pass that on a sphere
+_ELLIPSOID = 1.01  # an upper limit on (distance on the ellipsoid) / (distance on the sphere)
 _ANY = (-math.inf, math.inf)
 
 
@@ -33,8 +33,8 @@ _ANY = (-math.inf, math.inf)
 class Parameter:
     """`value`, `default` and the `allowed` range are in the autopilot's own `unit`.
 
-    With `at_least`, any greater value serves too, and otherwise any as far as `also_up_to`. An app's setting has no
-    known `default`, and may be in words. One that is `minor` is not worth a pilot's look while its default will do.
+    Greater values are accepted too: all of them with `at_least`, and otherwise those up to `also_up_to`. An app's
+    setting has no known `default`, and may be in words. A `minor` one is shown only if its default must be changed.
     """
 
     name: str
@@ -106,16 +106,16 @@ def _px4(vehicle: Vehicle, sortie: Sortie, fenced: bool) -> list[Parameter]:
     speed_mps = max(sortie.speeds_mps, default=vehicle.speed_mps)
     # PX4 cuts the rates of a mission down to these two. It also lands at the second.
     caps = [
-        Parameter("MPC_Z_VEL_MAX_UP", vehicle.climb_mps, 3, "m/s", "cap on the climb", (0.5, 8), at_least=True),
-        Parameter("MPC_Z_VEL_MAX_DN", vehicle.descent_mps, 1.5, "m/s", "cap on the descent", (0.5, 4)),
+        Parameter("MPC_Z_VEL_MAX_UP", vehicle.climb_mps, 3, "m/s", "climb speed limit", (0.5, 8), at_least=True),
+        Parameter("MPC_Z_VEL_MAX_DN", vehicle.descent_mps, 1.5, "m/s", "descent speed limit", (0.5, 4)),
     ]
     found = [
-        Parameter("MPC_XY_VEL_MAX", speed_mps, PX4_TOP_SPEED_MPS, "m/s", "speed cap", (0, 20), at_least=True),
+        Parameter("MPC_XY_VEL_MAX", speed_mps, PX4_TOP_SPEED_MPS, "m/s", "speed limit", (0, 20), at_least=True),
         Parameter("MPC_ACC_HOR", vehicle.accel_mps2, 3, "m/s²", "acceleration", (2, 15)),
         Parameter("MPC_JERK_AUTO", vehicle.jerk_mps3, 4, "m/s³", "jerk", (1, 80)),
         *(replace(cap, minor=True) for cap in caps),
-        Parameter("MPC_Z_V_AUTO_UP", vehicle.climb_mps, 3, "m/s", "climb", (0.5, 8)),
-        Parameter("MPC_Z_V_AUTO_DN", vehicle.descent_mps, 1.5, "m/s", "descent", (0.5, 4)),
+        Parameter("MPC_Z_V_AUTO_UP", vehicle.climb_mps, 3, "m/s", "climb speed", (0.5, 8)),
+        Parameter("MPC_Z_V_AUTO_DN", vehicle.descent_mps, 1.5, "m/s", "descent speed", (0.5, 4)),
         Parameter("NAV_ACC_RAD", 2, 2, "m", "acceptance radius", (0.05, 200)),
     ]
     if height_m := return_height_m(sortie):
@@ -133,8 +133,8 @@ def _ardupilot(vehicle: Vehicle, sortie: Sortie, fenced: bool) -> list[Parameter
     found = [
         Parameter("WPNAV_ACCEL", _cm(vehicle.accel_mps2), 250, "cm/s²", "acceleration", (50, 500)),
         Parameter("WPNAV_JERK", vehicle.jerk_mps3, 1, "m/s³", "jerk", (1, 20)),
-        Parameter("WPNAV_SPEED_UP", _cm(vehicle.climb_mps), 250, "cm/s", "climb", (10, 1000)),
-        Parameter("WPNAV_SPEED_DN", _cm(vehicle.descent_mps), 150, "cm/s", "descent", (10, 500)),
+        Parameter("WPNAV_SPEED_UP", _cm(vehicle.climb_mps), 250, "cm/s", "climb speed", (10, 1000)),
+        Parameter("WPNAV_SPEED_DN", _cm(vehicle.descent_mps), 150, "cm/s", "descent speed", (10, 500)),
         Parameter("WPNAV_RADIUS", 200, 200, "cm", "acceptance radius", (5, 1000)),
     ]
     if height_m := return_height_m(sortie):

@@ -50,7 +50,7 @@ def write_plot(cases: Sequence[Case], rows: Sequence[Row], folder: Path) -> Path
     shown = list(panels)[:_MOST_PANELS]
     columns = math.ceil(math.sqrt(len(shown)))
     tiers = math.ceil(len(shown) / columns)
-    subtitle = "Solid: the plan. Dotted: the bound. ×: no plan."
+    subtitle = "Solid: the plan. Dotted: the upper bound. ×: no plan."
     if by_time:
         subtitle = f"Every plan earns {number(rewards[0])}. ×: no plan."
     if len(shown) < len(panels):

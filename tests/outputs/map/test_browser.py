@@ -111,11 +111,15 @@ def test_the_slider_moves_the_vehicle_along_its_route(show, recorded):
     halfway = [(a + b) / 2 for a, b in zip(dot(page, 0), dot(page, 1), strict=True)]
     assert centre(page.locator(".vehicle")) == pytest.approx(halfway, abs=2)
     assert page.inner_text("#clock") == "0:01:20"
-    assert page.inner_text("#status").startswith("Sortie 1 to stop 2, battery 92%")
+    assert page.inner_text("#status").startswith("Sortie 1 flying to stop 2, battery 92%")
 
     page.fill("#time", "250")  # between the sorties
     assert page.locator(".vehicle").count() == 0
+    page.evaluate("() => { window.nowMs = 0; performance.now = () => nowMs; }")
     page.click("#play")
+    second = plan.sorties[1]
+    played = ((second.launch_s + second.land_s) / 2 - 250) / second.land_s
+    page.evaluate(f"nowMs = {40_000 * played}")  # the whole mission plays in 40 s
     page.locator("#status", has_text="Sortie 2").wait_for()
     assert page.locator(".vehicle").count() == 1
 
@@ -139,7 +143,7 @@ def test_names_show_as_typed_and_run_nothing(show):
 
     assert page.locator("#visits td:nth-child(2)").all_inner_texts() == AWKWARD_NAMES
     assert page.inner_text("h1") == everything
-    page.get_by_label("Names", exact=True).check()
+    page.get_by_label("Sensor names", exact=True).check()
     assert AWKWARD_NAMES[4] in page.locator(".label").all_inner_texts()
     page.mouse.move(*dot(page, 0))
     assert page.inner_text(".leaflet-tooltip") == AWKWARD_NAMES[0]
@@ -282,7 +286,7 @@ def test_the_way_home_is_drawn_listed_and_printed(show):
 
     assert "Set RTL_RETURN_ALT and RTL_TYPE" in page.inner_text("#notes")
     summaries = page.locator(".parameters summary").all_inner_texts()
-    assert summaries == ["Set RTL_RETURN_ALT 73 m, RTL_TYPE 2", "Parameters: the defaults serve"]
+    assert summaries == ["Set RTL_RETURN_ALT 73 m, RTL_TYPE 2", "Parameters: keep the defaults"]
     printed = on_paper(page)
     for words in ("Return height 73 m", "0:01:10 to 0:01:30", "Set RTL_TYPE", "\nMPC_ACC_HOR"):
         assert words in printed
@@ -301,8 +305,8 @@ def test_the_terrain_lies_where_it_belongs_and_can_be_switched(show, base):
     for index, tint in ((4, TINTS[-1]), (0, TINTS[0])):
         x, y = dot(page, index)
         assert picture.getpixel((x - 25, y - 25)) == pytest.approx(tint, abs=4)
-    layers = {"Terrain, 400 to 900 m": "img.relief", "Height unknown": "path.unknown-ground"}
-    for name, selector in (layers | {"Out of sight at 40 m": "path.hidden-ground"}).items():
+    layers = {"Terrain, 400 to 900 m": "img.relief", "Ground height unknown": "path.unknown-ground"}
+    for name, selector in (layers | {"Out of sight from launch at 40 m": "path.hidden-ground"}).items():
         assert page.locator(selector).count() == 1
         page.get_by_label(name).uncheck()
         assert page.locator(selector).count() == 0

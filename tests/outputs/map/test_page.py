@@ -81,7 +81,7 @@ def test_a_mistyped_sensor_does_not_shrink_the_routes():
 def test_a_mission_under_way_tells_earlier_downloads_from_skipped_sensors():
     plan = plans.field(mission={"elapsed": 10, "collected": {"D": [5], "E": [8]}})
     assert Scene(plan).states[-2:] == ["revisited", "earlier"]
-    assert briefing.totals(plan)[0].detail == "0 left out, 1 collected earlier, 1 revisit"
+    assert briefing.totals(plan)[0].detail == "0 skipped, 1 collected earlier, 1 revisit"
 
 
 def test_a_thinned_track_stays_close_to_the_whole_one():
@@ -99,10 +99,20 @@ def test_a_thinned_track_stays_close_to_the_whole_one():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"optimal": True}, "Proved best"),
-        ({"upper_bound": None}, "No bound"),
-        ({"reward": 98.76, "upper_bound": 100}, "Within 1.3%"),
-        ({"reward": 99.999, "upper_bound": 100}, "Within 0.1%"),
+        ({"optimal": True}, "This is the best possible reward"),
+        ({"upper_bound": None}, "No upper bound"),
+        ({"reward": 98.76, "upper_bound": 100}, "No plan can earn more than 100, so this plan earns at least 98.7% of"),
+        (
+            {"reward": 100 - 1e-8, "upper_bound": 100},
+            "No plan can earn more than 100, so this plan earns at least 99.9%",
+        ),
+        ({"reward": 1234.2, "upper_bound": 1234.4}, "No plan can earn more than 1,235,"),
+        ({"reward": 0, "upper_bound": 0.12341}, "No plan can earn more than 0.1235."),
+        ({"reward": 0, "upper_bound": 0.1 + 0.2}, "No plan can earn more than 0.3."),
+        (
+            {"reward": 4, "upper_bound": 4, "bound_note": "If so."},
+            "The upper bound is 4, and this plan earns 100% of it.",
+        ),
     ],
 )
 def test_the_gap_is_never_understated(keys, words):

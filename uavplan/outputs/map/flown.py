@@ -11,7 +11,7 @@ from uavplan.outputs.map.track import Track
 from uavplan.outputs.scene import STATE_NAMES, Scene
 from uavplan.wording import clock, counted
 
-#: In the place of the plan's own, by which every sensor that it visits is "Collected".
+#: Replaces `STATE_NAMES` in a debrief: a log shows that a sensor was in range, not that it was collected.
 FLOWN_STATE_NAMES = {
     "collected": "In range",
     "missed": "Missed",

@@ -78,11 +78,11 @@ def _legend(scene: Scene) -> list[Line2D | Patch]:
         *(dot(name, *looks[state]) for state, name in STATE_NAMES.items() if state in scene.states),
     ]
     if scene.by_radio.any() and any(route.stop_count for route in scene.routes):
-        handles.append(dot("Stop by radio", INK, INK, "."))
+        handles.append(dot("Stop in radio range", INK, INK, "."))
     if has_moving_visits(scene.plan.sorties):
         handles.append(Line2D([], [], color=colour, linewidth=3, label="Download in flight"))
     if scene.moves:
-        handles.append(Line2D([], [], label="Pilot's move", **_MOVE))
+        handles.append(Line2D([], [], label="Move between sites", **_MOVE))
     if len(scene.used_bases) < len(scene.bases_m):
         handles.append(dot("Site not used", "white", INK, "s"))
     if any(shape.avoided for shape in scene.zones):

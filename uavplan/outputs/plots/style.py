@@ -1,5 +1,6 @@
 """What the pictures share: their look, and how they are saved."""
 
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from uavplan.outputs.text import printable
 INK = "#1b2430"
 QUIET = "#586372"
 DOTS_PER_INCH = 170
+_LETTERS_PER_INCH = 14  # of running text at the font size below
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # users' text is not a formula
@@ -51,9 +53,10 @@ def one_line(text: str, most_letters: int) -> str:
 
 
 def add_heading(figure: Figure, title: str, subtitle: str) -> None:
-    """Head the figure with a title, and a line or two of smaller text."""
-    lines = subtitle.count("\n") + 1
+    """Head the figure with a title, and a few lines of smaller text, folded to the figure's width."""
     width_in, height_in = figure.get_size_inches()
+    subtitle = "\n".join(textwrap.fill(line, int(_LETTERS_PER_INCH * width_in)) for line in subtitle.split("\n"))
+    lines = subtitle.count("\n") + 1
     figure.set_layout_engine("constrained", rect=(0.01, 0.01, 0.98, 0.99 - (0.5 + 0.17 * lines) / height_in))
     left = 0.15 / width_in
     figure.text(left, 1 - 0.14 / height_in, one_line(title, 60), size=13, weight="bold", va="top")

@@ -12,7 +12,7 @@ from uavplan.model.sortie import Sortie
 from uavplan.model.vehicle import Vehicle
 from uavplan.outputs.text import add, decimal, degrees, xml_text
 from uavplan.outputs.waypoints.dji_stops import Stop, sorties_for, stops_of, warn_of_extra_stops, warn_of_many_points
-from uavplan.outputs.waypoints.stations import Flown
+from uavplan.outputs.waypoints.stations import SHORTER_SORTIES, Flown
 from uavplan.wording import listed
 
 
@@ -116,7 +116,7 @@ def _aircraft(vehicle: Vehicle, speed_mps: float) -> Aircraft:
 
 def _check_limits(stops: list[Stop], number: int) -> None:
     if len(stops) > MAX_POINTS:
-        raise InputError(f"Sortie {number} has {len(stops)} waypoints, and DJI takes {MAX_POINTS}. Plan shorter ones.")
+        raise InputError(f"Sortie {number} has {len(stops)} waypoints, and DJI takes {MAX_POINTS}. {SHORTER_SORTIES}")
     take_off_m, top_m = stops[0].point[2], max(stop.point[2] for stop in stops)
     if take_off_m < LOWEST_TAKE_OFF_M:
         raise InputError(
@@ -125,7 +125,7 @@ def _check_limits(stops: list[Stop], number: int) -> None:
         )
     if top_m > HIGHEST_M:
         raise InputError(
-            f"Sortie {number} climbs to {top_m:.0f} m above launch, and DJI takes a height of {HIGHEST_M:g} m. "
+            f"Sortie {number} climbs to {top_m:.0f} m above launch, and DJI allows at most {HIGHEST_M:g} m. "
             "Launch from higher ground, or lower flight.height_m."
         )
 

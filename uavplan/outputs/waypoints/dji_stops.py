@@ -11,7 +11,7 @@ from uavplan.model.numbering import numbered
 from uavplan.model.sortie import Sortie
 from uavplan.model.timetable import has_moving_visits
 from uavplan.outputs.waypoints.speeds import speeds_from
-from uavplan.outputs.waypoints.stations import Flown, flown, mixes_autopilots
+from uavplan.outputs.waypoints.stations import SHORTER_SORTIES, Flown, flown, mixes_autopilots
 from uavplan.wording import listed
 
 MAX_SPEED_MPS = 15.0
@@ -65,10 +65,7 @@ def sorties_for(plan: FlightPlan, app: str) -> list[Flown]:
 def warn_of_many_points(written: dict[int, list[Stop]], most: int, trouble: str) -> None:
     """Name the sorties, `written` by number, that have more than `most` points, with an app's `trouble` with them."""
     if long := [f"sortie {number} has {len(stops):,}" for number, stops in written.items() if len(stops) > most]:
-        warn(
-            f"{trouble}, with more than {most} points: {listed(long)}. "
-            'For shorter sorties, raise vehicle.reserve, with vehicle.sorties = "auto".'
-        )
+        warn(f"{trouble} if a mission has more than {most} points: {listed(long)}. {SHORTER_SORTIES}")
 
 
 def warn_of_extra_stops(sorties: list[Flown], app: str, written: dict[int, list[Stop]]) -> None:
@@ -85,5 +82,5 @@ def warn_of_extra_stops(sorties: list[Flown], app: str, written: dict[int, list[
         remedy = "" if vehicle.autopilot == "dji" else ', or plan again with vehicle.autopilot = "dji"'
         warn(
             f"With {app} the aircraft stops at every waypoint, and the plan flies through up to {extra} of them in a "
-            f"sortie. Allow about {extra * each_s:.0f} s more, and the battery for it{remedy}."
+            f"sortie. Allow time and battery for about {extra * each_s:.0f} s more{remedy}."
         )

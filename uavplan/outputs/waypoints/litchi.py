@@ -16,6 +16,7 @@ from uavplan.outputs.waypoints.dji_stops import (
     warn_of_extra_stops,
     warn_of_many_points,
 )
+from uavplan.outputs.waypoints.stations import SHORTER_SORTIES
 
 MAX_POINTS = 10_000
 BLOCK_POINTS = 99  # what the aircraft holds: Litchi sends it a longer mission in blocks, during the flight
@@ -47,7 +48,7 @@ def write_litchi(plan: FlightPlan, folder: Path) -> list[Path]:
         rows = [_row(stop, heading_deg) for stop, heading_deg in zip(stops, [*headings, headings[-1]], strict=True)]
         text = "".join(",".join(row) + "\n" for row in [_HEADER, *rows])
         files.append(write_text(folder / f"sortie-{number}.litchi.csv", text))
-    warn_of_many_points(written, BLOCK_POINTS, "Litchi must be 4.24 or later, and needs the radio link in flight")
+    warn_of_many_points(written, BLOCK_POINTS, "Litchi must be 4.24 or later and needs the radio link in flight")
     warn_of_extra_stops(sorties, "Litchi", written)
     return files
 
@@ -61,7 +62,7 @@ def _with_short_legs(stops: list[Stop]) -> list[Stop]:
 
 
 def _check_limits(stops: list[Stop], number: int) -> None:
-    shorter = 'Plan shorter sorties, with a larger vehicle.reserve and vehicle.sorties = "auto", or use the format dji.'
+    shorter = f"{SHORTER_SORTIES} Or use the format dji."
     if len(stops) > MAX_POINTS:
         raise InputError(f"Sortie {number} needs {len(stops)} waypoints, and Litchi takes {MAX_POINTS}. {shorter}")
     length_m = sum(slant_m(a.point, b.point) for a, b in pairwise(stops))

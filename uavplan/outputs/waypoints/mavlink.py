@@ -9,6 +9,7 @@ from uavplan.geo.globe import Point
 from uavplan.model.flightplan import FlightPlan
 from uavplan.model.sortie import PAUSE_S
 from uavplan.outputs.waypoints.speeds import speeds_from
+from uavplan.outputs.waypoints.stations import SHORTER_SORTIES
 
 MAX_ITEMS = 65_535  # MAVLink counts items in 16 bits
 MAX_HOLD_S = 65_535  # ArduPilot stores a hold's seconds in 16 bits
@@ -104,12 +105,11 @@ def _place(lon: float, lat: float) -> tuple[float, float]:
 
 
 def _check_limits(count: int, number: int, autopilot: str) -> None:
-    remedy = "Plan shorter sorties, with a larger vehicle.sorties or vehicle.reserve."
     size = f"Sortie {number} has {count} mission items"
     if count > MAX_ITEMS:
-        raise InputError(f"{size}, and a MAVLink mission holds at most {MAX_ITEMS}. {remedy}")
+        raise InputError(f"{size}, and a MAVLink mission holds at most {MAX_ITEMS}. {SHORTER_SORTIES}")
     if count > USUAL_ITEMS[autopilot]:
         warn(
             f"{size}. {autopilot} stores about {USUAL_ITEMS[autopilot]} on most boards, and refuses the upload of "
-            f"more. Check your board's limit. {remedy}"
+            f"more. Check your board's limit. {SHORTER_SORTIES}"
         )

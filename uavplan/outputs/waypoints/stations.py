@@ -10,6 +10,9 @@ from uavplan.model.vehicle import Vehicle
 from uavplan.outputs.waypoints.fence import fence_polygons
 from uavplan.outputs.waypoints.speeds import top_speed_mps
 
+#: The remedy for a sortie that is too long for an autopilot or an app.
+SHORTER_SORTIES = 'For shorter sorties, raise vehicle.reserve and set vehicle.sorties = "auto".'
+
 
 @dataclass
 class Station:

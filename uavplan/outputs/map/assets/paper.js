@@ -1,6 +1,6 @@
 // Printing: an overview on the first sheet, then each sortie on show, and the screen put back afterwards.
 
-const MOST_PRINTED_IDS = 400; // of the sensors left out
+const MOST_PRINTED_IDS = 400; // of skipped sensors
 
 /** Give each sortie on show its profile and its visits, and say what is left off. */
 function layOutSorties(plan) {
@@ -15,7 +15,7 @@ function layOutSorties(plan) {
   for (const ids of findAll("#left-out .ids")) ids.classList.toggle("off-paper", tooMany);
   const cuts = [
     plan.sorties.some(({ shown }) => !shown) && "the routes and details of the sorties that are switched off",
-    tooMany && "the names of the sensors left out",
+    tooMany && "the names of the skipped sensors",
   ].filter(Boolean);
   find("#not-printed").textContent = cuts.length ? `Not printed: ${cuts.join("; ")}.` : "";
 }

@@ -276,8 +276,8 @@ class Timeline {
   report(sortie, moment, timeS) {
     const visit = sortie.visits.find(({ leaveS }) => leaveS >= timeS);
     const isThere = timeS >= visit?.arriveS;
-    let doing = visit ? `${isThere ? "at" : "to"} stop ${visit.stop}` : "to land";
-    if (visit?.stretch) doing = `${isThere ? "downloading" : "to"} ${visit.sensor.id}`;
+    let doing = visit ? `${isThere ? "at" : "flying to"} stop ${visit.stop}` : "returning to land";
+    if (visit?.stretch) doing = `${isThere ? "downloading" : "flying to"} ${visit.sensor.id}`;
     const height = this.hasHeights ? `, ${Math.round(moment.heightM)} m up` : "";
     return `${this.plan.flights.length ? "Planned: sortie" : "Sortie"} ${sortie.number} ${doing}, battery ${Math.round(moment.battery)}%${height}`;
   }
