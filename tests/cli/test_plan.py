@@ -1,9 +1,11 @@
+import io
 import json
 import os
 import re
 import signal
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from importlib.metadata import version
 from pathlib import Path
 from threading import Event
@@ -209,11 +211,10 @@ def test_progress_in_a_terminal_shows_the_reward_and_the_bound(monkeypatch, caps
     assert "reward 41  bound 42.5" in err
 
 
-def test_a_legacy_code_page_spells_out_what_it_lacks():
-    command = [sys.executable, "-m", "uavplan", "plan", "farm.toml", "--set", "name=Łąka", "--format", "wpl", *QUICK]
-    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp437"})
-    assert done.returncode == 0
-    assert done.stdout.startswith(rb"\u0141\u0105ka: 5 of 5")
+def test_a_legacy_code_page_spells_out_what_it_lacks(cli):
+    with redirect_stdout(io.TextIOWrapper(written := io.BytesIO(), "cp437", write_through=True)):
+        assert cli("plan", "farm.toml", "--set", "name=Łąka", "--format", "wpl", *QUICK).status == 0
+        assert written.getvalue().startswith(rb"\u0141\u0105ka: 5 of 5")
 
 
 def test_a_closed_pipe_is_no_fault():

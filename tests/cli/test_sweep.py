@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -137,6 +138,14 @@ def test_only_new_or_changed_cases_are_planned_again(cli, in_this_process):
     assert set(Path("out/plans").iterdir()) == {kept.parent, Path("out", rows()[0]["plan"]).parent}
 
 
+@pytest.mark.parametrize("release", ["v0.1.0r2", "v0.1.0r3"])
+def test_the_cases_of_an_earlier_release_stay(cli, in_this_process, release):
+    (home := Path(f"out/plans/wind_mps-30_{release}_0123456789ab")).mkdir(parents=True)
+    (home / "no-plan.json").write_text('{"status": "infeasible", "reason": "the wind"}')
+    assert cli("sweep", "farm.toml", "--vary", "flight.wind_mps=30").status == 0
+    assert (home / "no-plan.json").exists()
+
+
 def test_a_change_of_terrain_or_zones_is_a_change_of_input(cli, in_this_process):
     import rasterio
 
@@ -227,28 +236,44 @@ def test_stopping_ends_a_worker_that_is_busy_and_ignores_polite_signals(tmp_path
     assert all(worker.exitcode < 0 for worker in workers)
 
 
-def test_a_cluster_gives_the_local_rows_with_no_shared_files_though_a_worker_is_killed(cli, scene, start):
+def test_a_cluster_gives_the_local_rows_with_no_shared_files_though_a_worker_is_killed(
+    cli, scene, start, in_this_process
+):
     from distributed import LocalCluster
 
     shutil.copytree(MISSIONS, "missions")
+    hillside = Path("missions/hillside.toml")
+    hillside.write_text(hillside.read_text().replace("radio_range_m", "# radio_range_m"))  # placing stops is slow
     varied = ("--vary", "vehicle.sorties=1,2", "--vary", "vehicle.battery_wh=5,30")
-    sweep = ("sweep", "missions/hillside.toml", *varied, "--solver=staged", "--iterations=5", "--seed=4")
+    sweep = ("sweep", hillside, *varied, "--solver=staged", "--iterations=5", "--seed=4")
     assert cli(*sweep, "--out", "local").status == 0
     for mark in scene.iterdir():
         mark.unlink()
 
-    (scene / "hold-2").touch()
+    holds = [scene / "hold-1", scene / "hold-2"]
+    for hold in holds:
+        hold.touch()
     loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **loopback) as cluster:
-        address = cluster.scheduler_address
-        client = start("-m", "uavplan", *sweep, "--scheduler", address, "--out", "remote")
-        wait_for(lambda: list(cluster.scheduler.tasks))
-        shutil.rmtree("missions")  # from here on, a worker that opens an input fails
-        workers = {worker.pid: worker for worker in (start("-c", WORKER, address, cwd=scene) for _ in range(2))}
-        busy = wait_for(lambda: scene.glob("started-2-*"))[0]
-        workers[int(busy.name.split("-")[-1])].kill()
-        (scene / "hold-2").unlink()
-        assert client.wait(120) == 0
+
+    def work(cluster):
+        try:
+            wait_for(lambda: list(cluster.scheduler.tasks))
+            shutil.rmtree("missions")  # from here on, a worker that opens an input fails
+            started = [start("-c", WORKER, cluster.scheduler_address, cwd=scene) for _ in range(2)]
+            busy = wait_for(lambda: scene.glob("started-*"))[0]
+            {worker.pid: worker for worker in started}[int(busy.name.split("-")[-1])].kill()
+            for hold in holds:
+                hold.unlink()
+        except BaseException:
+            cluster.close()  # or the sweep would wait for ever
+            raise
+
+    cluster = LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **loopback)
+    with cluster, ThreadPoolExecutor(1) as thread:
+        working = thread.submit(work, cluster)
+        result = cli(*sweep, "--scheduler", cluster.scheduler_address, "--out", "remote")
+        working.result()
+    assert result.status == 0
     assert rows("remote") == rows("local")
     assert [bool(row["plan"]) for row in rows("remote")] == [False, True, False, True]
     assert all(Path("remote", row["plan"]).exists() for row in rows("remote"))

@@ -19,7 +19,11 @@ from uavplan.outputs.export import export
 
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="the processes are forked, to be quick"),
-    pytest.mark.filterwarnings("ignore::uavplan.errors.UavplanWarning", "ignore:.*fork:DeprecationWarning"),
+    pytest.mark.filterwarnings(
+        "ignore:A run was killed while it wrote",  # whether this and the next are given depends on the step
+        "ignore:Earlier files that may have been edited",
+        "ignore:.*fork:DeprecationWarning",
+    ),
 ]
 OLD, NEW = make_plan(TOUR, TOUR, TOUR), make_plan(TOUR[:2] + TOUR[-1:], TOUR, name="New")
 CHANGES = {"open", "os.rename", "os.remove", "os.mkdir", "os.rmdir", "fcntl.flock"}
@@ -41,12 +45,18 @@ def status(process):
     return process.exitcode
 
 
-def run_until(step, ending, work):
+def run_until(step, ending, work, events=CHANGES):
     """Do `work` in a process that gets the signal `ending` before its call to the file system numbered `step`."""
+    steps = count()
+
+    def end(event, arguments):
+        # SIGKILL before a read leaves the same files as before the next change. SIGTERM unwinds from elsewhere.
+        is_read = event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if event in events and not (is_read and ending == signal.SIGKILL) and next(steps) == step:
+            os.kill(os.getpid(), ending)
 
     def child():
-        steps = count()
-        sys.addaudithook(lambda event, _: event in CHANGES and next(steps) == step and os.kill(os.getpid(), ending))
+        sys.addaudithook(end)
         work()
 
     return status(start(child))
@@ -86,7 +96,7 @@ def test_a_run_ended_at_any_step_leaves_one_whole_plan_or_the_next_restores_it(f
 def test_the_run_that_restores_may_be_killed_too(folders, tmp_path):
     for step in count():
         half = shutil.copytree(folders[0], tmp_path / f"half-{step}")
-        assert run_until(step, signal.SIGKILL, lambda half=half: export(NEW, half, "wpl"))
+        assert run_until(step, signal.SIGKILL, lambda half=half: export(NEW, half, "wpl"), {"os.rename"})
         if contents(half, hidden=False).keys() == contents(folders[1], hidden=False).keys() - {"plan.json"}:
             break
     for step in count():

@@ -37,12 +37,11 @@ def chromium():
             browser.close()
 
 
-def open_map(browser, path, width=1440, height=900, **options):
-    """The saved page, once it is drawn. Every request is refused, and listed in `page.requests_made`; what the
-    scripts throw or log as an error is listed in `page.errors`."""
+def new_page(browser, width=1440, height=900, **options):
+    """A tab for `load_map`. Every request is refused, and listed in `page.requests_made`; what the scripts throw or
+    log as an error is listed in `page.errors`."""
     page = browser.new_page(viewport={"width": width, "height": height}, **options)
-    page.errors, page.requests_made = [], []
-    address = Path(path).resolve().as_uri()
+    page.errors, page.requests_made, page.address = [], [], None
 
     def refuse(route):
         page.requests_made.append(route.request.url)
@@ -52,9 +51,20 @@ def open_map(browser, path, width=1440, height=900, **options):
         if message.type == "error" and "net::ERR_FAILED" not in message.text:
             page.errors.append(message.text)
 
-    page.route(lambda url: url != address, refuse)
+    page.context.route(lambda url: url != page.address, refuse)
     page.on("pageerror", lambda error: page.errors.append(error.stack or str(error)))
     page.on("console", note)
-    page.goto(address)
+    return page
+
+
+def load_map(page, path):
+    """Show the saved map in `page`, and return that once the map is drawn."""
+    page.errors, page.requests_made, page.address = [], [], Path(path).resolve().as_uri()
+    page.goto(page.address)
     assert page.locator("body[data-ready]").count(), page.errors
     return page
+
+
+def open_map(browser, path, **options):
+    """The saved map in a new tab."""
+    return load_map(new_page(browser, **options), path)
