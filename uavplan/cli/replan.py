@@ -35,7 +35,7 @@ def command(
     ] = None,
     charge: Annotated[
         list[str] | None,
-        typer.Option(metavar="[VEHICLE=]60%", help="Use the last battery again: it has this much charge left."),
+        typer.Option(metavar="[VEHICLE=]60%", help="Reuse the battery last flown: it has this much charge left."),
     ] = None,
     landed: Annotated[
         bool,
