@@ -13,7 +13,7 @@ import pyproj
 import rasterio
 import shapely
 
-from uavplan.flight.build_problem import build_problem
+from uavplan.flight.build_problem import measure_day
 from uavplan.inputs.terrain import read_terrain
 from uavplan.model.mission import Mission
 from uavplan.model.sensor import Sensor
@@ -62,7 +62,7 @@ def mission_of(sensor_count: int, **keys: Any) -> Mission:
 
 def measure(label: str, mission: Mission) -> None:
     wall, processor = time.perf_counter(), time.process_time()
-    nodes = build_problem(mission, read_terrain(mission)).problem.size
+    nodes = measure_day(mission, read_terrain(mission)).problem.size
     wall, processor = time.perf_counter() - wall, time.process_time() - processor
     print(f"{label:<46}{nodes:>6} nodes {wall:>6.1f} s ({processor:.1f} s of processor time)", flush=True)
 

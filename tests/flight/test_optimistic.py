@@ -36,7 +36,7 @@ def test_where_only_the_corners_keep_a_sensor_out_both_figures_are_given(solver)
     needed_s = uavplan.Schedule.of(problem, [[2, 1]]).landings[0]
     plan = uavplan.plan(behind_a_wall(needed_s - 2), solver, iterations=50)
     assert (plan.reward, plan.restricted_bound, plan.upper_bound, plan.optimal) == (1, 1, 2, False)
-    assert "that were considered, no plan earns more." in quality(plan)
+    assert "To earn more, a plan would need" in quality(plan)
 
 
 @pytest.mark.parametrize("keys", [{"min_sensors": 2}, {"layout": {"require": ["s0"]}}])

@@ -34,7 +34,7 @@ def test_a_skipped_sensor_stays_with_its_reason_even_if_its_row_requires_it(file
     plan = uavplan.plan(load_mission(file(sensors='skip = ["north"]\nrequire = ["east"]')), iterations=5)
     assert [(entry.sensor, entry.reason) for entry in plan.skipped] == [("north", "left out by sensors.skip")]
     assert required(plan.mission) == {"east"}
-    assert limits(plan) == "Every sensor is collected, but for those in sensors.skip."
+    assert limits(plan) == "Every sensor is collected, except those in sensors.skip."
     uavplan.export(plan, tmp_path / "out", [])
     changes = {"sensors.skip": "007", "sensors.require": "none"}
     rest = uavplan.replan(uavplan.load_plan(tmp_path / "out"), [], "1 min", changes, iterations=5)
