@@ -13,7 +13,7 @@ from typing import Any
 from uavplan.errors import InfeasibleError, InputError
 from uavplan.flight.build_plan import build_plan
 from uavplan.flight.build_problem import measure_day, with_room_in_windows
-from uavplan.flight.explain.refusals import why_nothing_fits
+from uavplan.flight.explain.refusals import explained_by, why_nothing_fits
 from uavplan.flight.explain.slips import slips
 from uavplan.flight.moving.rounds import plan_on_the_move
 from uavplan.flight.room import downloads_in_flight
@@ -133,10 +133,10 @@ def plan(
 
 def plan_over(mission: Mission, terrain: Terrain | None, solver: str | Solver, options: SolveOptions) -> FlightPlan:
     """Plan with the terrain already read. No file is opened, so this can run on another machine."""
-    try:
-        planned = _with_room_if_possible(measure_day(mission, terrain, options.progress), solver, options)
-    except InfeasibleError as error:
-        raise InfeasibleError("\n".join([str(error), *slips(mission)]), error.proven) from None
+    with explained_by(slips(mission)):
+        day = measure_day(mission, terrain, options.progress)
+        with explained_by(day.notes):
+            planned = _with_room_if_possible(day, solver, options)
     verify(planned, terrain)
     return planned
 

@@ -120,3 +120,11 @@ def test_spare_batteries_keep_no_vehicle_on_the_ground():
         assert 1 < plan.least_sorties <= len(plan.sorties)
         landings.append(max(sortie.land_s for sortie in plan.sorties))
     assert max(landings) < 1.03 * landings[0]
+
+
+@pytest.mark.parametrize("keys", [{"layout": {"require": ["s0"]}}, {"min_sensors": 1}, {}])
+def test_a_refusal_names_the_launch_site_that_could_not_be_used(keys):
+    yard = zone("Yard", shapely.box(-30, -30, 30, 30))
+    made = with_sites(mission([(200, 0)], zones=[yard], flight={"max_distance_m": 500}, **keys), (0, 0), (2000, 0))
+    with pytest.raises(uavplan.InfeasibleError, match=r"beyond max_distance_m.*\n.*1 is not used.*Yard"):
+        uavplan.plan(made, iterations=1)

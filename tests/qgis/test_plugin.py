@@ -184,7 +184,7 @@ def test_a_selection_is_read_by_its_shapes_and_the_result_is_loaded_with_its_sty
     assert list(read(home / "live/run-008/route.gpkg", "visits").hold_s) == [90, 90]
     assert "for want of a position: feature 2 [$id 3]" in live["log"]
     assert "shift to WGS 84" not in live["log"] and "Note: A generic quadcopter" in live["log"]
-    assert live["loaded"]["Sensors (run-008)"] == ["Collected", "Left out"]
+    assert live["loaded"]["Sensors (run-008)"] == ["Collected", "Skipped"]
 
 
 def test_unsaved_curved_crossed_and_long_zones_keep_their_area_and_a_filter_is_warned_of(home, runs):

@@ -121,7 +121,7 @@ def test_from_an_empty_page_to_a_waypoint_file_with_the_mouse_alone(visit, folde
             press(page, "Skip")
             press(page, "Plan")
             sheet = briefing(page, 2)
-            assert "Now left out: C9" in page.inner_text("#result")
+            assert "No longer collected: C9" in page.inner_text("#result")
             with page.expect_download() as download:
                 sheet.get_by_role("button", name="Download sortie-1.plan").click()
             press(page, "Save")

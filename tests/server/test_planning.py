@@ -81,7 +81,7 @@ def test_what_changed_is_told_and_only_a_real_change_makes_a_plan_stale(serve, f
     assert client.set("flight.wind_mps", 2.5)["plan"]["stale"]
     plan = client.plan()
     assert set(plan["changed_settings"]) == {"The sensors to skip", "Wind: 0 → 2.5 m/s"} and not plan["stale"]
-    assert {"Sensors: 30 of 30 → 29 of 30", "Now left out: A7"} <= set(plan["changed_results"])
+    assert {"Sensors: 30 of 30 → 29 of 30", "No longer collected: A7"} <= set(plan["changed_results"])
     (folder / "orchard.csv").write_text((folder / "orchard.csv").read_text().replace("A1,", "Z1,"))
     assert client.post("state")["plan"]["stale"]
 

@@ -48,9 +48,11 @@ def measure_day(mission: Mission, terrain: Terrain | None = None, progress: OnPr
         )
         day = joined(mission, jobs, sites, without_useless_batteries(mission, allowed, sites), shortlist.untried)
         notes += shortlist.notes()
-    refusals.refuse_required(mission, day.reasons, day.unsure)
-    refusals.refuse_min_sensors(mission, day.reasons, day.unsure)
-    return dataclasses.replace(day, notes=tuple(dict.fromkeys(notes)))
+    day = dataclasses.replace(day, notes=tuple(dict.fromkeys(notes)))
+    with refusals.explained_by(day.notes):
+        refusals.refuse_required(mission, day.reasons, day.unsure)
+        refusals.refuse_min_sensors(mission, day.reasons, day.unsure)
+    return day
 
 
 def with_room_in_windows(day: Day) -> Day:

@@ -64,7 +64,7 @@ def _renderer(name: str, layer: QgsVectorLayer) -> QgsSingleSymbolRenderer | Qgs
         by = 'if("visits" > 0, 1, 0)'
         kinds = [
             (1, _marker("circle", 1.6, _INK, _INK), "Collected"),
-            (0, _marker("cross2", 3, _INK, "#c1272d"), "Left out"),
+            (0, _marker("cross2", 3, _INK, "#c1272d"), "Skipped"),
         ]
     else:
         by, kinds = "sortie", []

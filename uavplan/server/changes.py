@@ -105,6 +105,6 @@ def result_changes(before: FlightPlan, after: FlightPlan) -> list[str]:
     ]
     if len(before.sorties) != len(after.sorties):
         lines.append(f"Sorties: {len(before.sorties)} → {len(after.sorties)}")
-    for label, ids in (("Now collected", new - old), ("Now left out", old - new)):
+    for label, ids in (("Now collected", new - old), ("No longer collected", old - new)):
         lines += [f"{label}: {listed(sorted(ids), _MOST_IDS)}"] if ids else []
     return lines or ["The same sorties" if before.sorties == after.sorties else "The same totals, by other routes"]

@@ -90,7 +90,7 @@ def test_without_a_hover_its_power_is_not_taken_for_the_lower_one_of_cruise(tmp_
 
 def test_logs_without_a_current_give_times_alone(tmp_path):
     with pytest.warns(UavplanWarning) as caught:
-        fitted = uavplan.calibrate(three_logs(tmp_path, written={"current": False}), autopilot="ArduPilot")
+        fitted = uavplan.calibrate(three_logs(tmp_path, written={"current": False}), "ArduPilot")
     assert any("lack of a current" in str(warning.message) for warning in caught)
     assert fitted.left_alone["hover_w"] == "the logs hold no current"
     assert (fitted.vehicle["autopilot"], fitted.vehicle["climb_mps"]) == ("ardupilot", pytest.approx(4, rel=0.02))

@@ -28,7 +28,7 @@ NOTABLE_ERROR = 0.1
 
 
 def calibrate(
-    logs: Iterable[str | Path] | str | Path, *, autopilot: str | None = None, progress: OnProgress = silent
+    logs: Iterable[str | Path] | str | Path, autopilot: str | None = None, *, progress: OnProgress = silent
 ) -> Calibration:
     """Fit a vehicle to the logs of one aircraft with one payload, and predict each flight from the others.
 

@@ -15,6 +15,7 @@ from uavplan.errors import TransferError
 from uavplan.field.upload.items import item_fields
 from uavplan.field.upload.link import PATIENCE_S, Link, Message, label
 from uavplan.outputs.waypoints.mavlink import Item
+from uavplan.outputs.waypoints.stations import SHORTER_SORTIES
 from uavplan.progress import OnProgress, Progress
 
 MOST_RESTARTS = 12  # of a transfer that the vehicle had begun
@@ -190,8 +191,8 @@ class Transfers:
     def _refusal(self, kind: Kind, count: int, result: int) -> str:
         if result != mavlink.MAV_MISSION_NO_SPACE:
             return f'The vehicle refused the {kind}: "{self._complaint}".{self._last_words()} Check its firmware.'
-        remedy = "Plan shorter sorties, with a larger vehicle.sorties or vehicle.reserve."
-        return f"The vehicle has no room for a {kind} of {count} items. {remedy * (kind == Kind.MISSION)}".strip()
+        remedy = f" {SHORTER_SORTIES}" if kind == Kind.MISSION else ""
+        return f"The vehicle has no room for a {kind} of {count} items.{remedy}"
 
     def _last_words(self) -> str:
         said = self._link.latest.get("STATUSTEXT")

@@ -4,7 +4,8 @@ For the sensors that are `unsure`, that holds only on the legs and hover points 
 """
 
 from collections import Counter
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -61,6 +62,15 @@ def why_nothing_fits(mission: Mission, reasons: Mapping[str, str]) -> str:
     if not lost:
         return "Every sensor is already collected."
     return f"No sensor can be visited. The nearest is {_nearest(mission, reasons)}"
+
+
+@contextmanager
+def explained_by(notes: Iterable[str]) -> Iterator[None]:
+    """Add `notes` to a refusal in this block. With no plan to carry them, the user would miss what may be its cause."""
+    try:
+        yield
+    except InfeasibleError as error:
+        raise InfeasibleError("\n".join([str(error), *notes]), error.proven) from None
 
 
 def no_usable_base(mission: Mission, refused: Sequence[tuple[int, Exception]]) -> Exception:

@@ -38,8 +38,9 @@ def merge_repeats(
     taken = {attribute: _TAKEN[attribute] for attribute in own if attribute in _TAKEN}
     rules = [f"the {word} {attribute}" for attribute, (_, word) in taken.items()]
     remark = (
-        f'{sum(map(len, repeated)):,} rows that repeat a "{header}" and a position were merged into {len(repeated):,}. '
-        f"Each is one sensor with one download{f', and {listed(rules, len(rules))} of its rows' if rules else ''} "
+        f'{sum(map(len, repeated)):,} rows that repeat the same "{header}" and position were merged into '
+        f"{len(repeated):,}. Each is one sensor with one download"
+        f"{f', and {listed(rules, len(rules))} of its rows' if rules else ''} "
         "(merge = false in [sensors] keeps every row)"
     )
     for rows in repeated:
