@@ -163,12 +163,7 @@ def skip_reasons(plan: FlightPlan) -> dict[str, str]:
 
 def limits(plan: FlightPlan) -> str:
     """What keeps the plan from collecting more; empty if nothing is known to."""
-    names = {
-        "deadline": "the deadline",
-        "battery": "the battery",
-        "windows": "the sensors' time windows",
-        "reach": "sensors that cannot be reached",
-    }
+    names = {"deadline": "the deadline", "battery": "the battery", "windows": "the sensors' time windows"}
     skip = plan.mission.layout.skip
     if not plan.limited_by:
         if skip_reasons(plan).keys() - skip:
@@ -176,7 +171,8 @@ def limits(plan: FlightPlan) -> str:
         return f"Every sensor is collected{', except those in sensors.skip' if skip else ''}."
     if plan.limited_by == ("reach",):
         return f"Only sensors that cannot be reached{', or are in sensors.skip,' if skip else ''} are skipped."
-    return f"Limited by {listed([names[limit] for limit in plan.limited_by])}."
+    unreached = " Some sensors cannot be reached at all." if "reach" in plan.limited_by else ""
+    return f"Limited by {listed([names[limit] for limit in plan.limited_by if limit != 'reach'])}.{unreached}"
 
 
 def left_out(plan: FlightPlan) -> list[tuple[str, dict[str, str]]]:

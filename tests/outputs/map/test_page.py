@@ -134,6 +134,8 @@ def test_a_parameter_out_of_range_is_said_before_flying():
 def test_every_limit_is_named():
     plan = plans.field(limited_by=["deadline", "battery", "windows"])
     assert briefing.limits(plan) == "Limited by the deadline, the battery and the sensors' time windows."
+    plan = plans.field(limited_by=["battery", "reach"])
+    assert briefing.limits(plan) == "Limited by the battery. Some sensors cannot be reached at all."
 
 
 def test_five_thousand_visited_sensors_take_under_5_mb():
