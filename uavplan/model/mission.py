@@ -341,8 +341,6 @@ class Mission(Section):
     def to_keys(self) -> dict[str, Any]:
         """The mission file's keys as JSON values, with defaults filled in and times in seconds."""
         keys = self.model_dump(mode="json", exclude={"sensors", "zones"})
-        if not self.layout.revalue:  # so that a sweep still knows the cases that it finished without this key
-            del keys["layout"]["revalue"]
         keys |= {f"{name}s": [keys[name], *keys.pop(f"more_{name}s")] for name in arguments.REPEATED_TABLES}
         return {FILE_KEYS.get(field, field): value for field, value in keys.items()}
 

@@ -13,14 +13,13 @@ from uavplan.model.mission import Mission
 from uavplan.model.section import STATE_FIELDS
 from uavplan.outputs.briefing import totals
 from uavplan.server.checking import Memo, with_companions
-from uavplan.server.form import PARTS
+from uavplan.server.form import FIELDS
 from uavplan.wording import in_words, listed, shortened
 
 #: A mission's keys by their dotted names, as JSON values. Files stand as a checksum of their content.
 Settings = dict[str, Any]
 
 _LAYOUT = "sensors.file"
-_FIELDS = {field.key: field for fields in PARTS.values() for field in fields}
 _NAMES = {
     _LAYOUT: "The layout",
     "base": "The launch sites",
@@ -43,7 +42,7 @@ def settings_of(mission: Mission, memo: Memo) -> Settings:
     tables |= {f"vehicle.{number}": table for number, table in enumerate(keys.pop("vehicles"), 1)}
     keys |= {f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()}
     keys |= {"base": keys.pop("bases"), "zones": list(map(checksum, mission.zone_files))}
-    keys |= {_LAYOUT: mission.layout.file and checksum(mission.layout.file), "sensors.revalue": mission.layout.revalue}
+    keys |= {_LAYOUT: mission.layout.file and checksum(mission.layout.file)}
     return {key: value for key, value in keys.items() if key.rpartition(".")[2] not in (*STATE_FIELDS, "vehicle")}
 
 
@@ -82,7 +81,7 @@ def setting_changes(before: Settings, after: Settings) -> list[str]:
 def _setting_changes(before: Settings, after: Settings) -> Iterator[str]:
     for key in changed_keys(before, after):
         table, *_, last = key.split(".") if "." in key else ("", key)
-        field = _FIELDS.get(f"{table}.{last}".removeprefix("."))
+        field = FIELDS.get(f"{table}.{last}".removeprefix("."))
         if key not in before or key not in after:
             yield "The kinds of aircraft"
         elif field is None:

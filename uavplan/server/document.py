@@ -51,7 +51,7 @@ class Document(Record):
     def read(cls, file: Path) -> Self:
         """A mission file, with the first of its zone files that is still as the page wrote it."""
         document = cls(text=mended(read_file_text(file)))
-        for name in _listed(document.keys(file.name).get("zones")):
+        for name in names_in(document.keys(file.name).get("zones")):
             with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
                 if Path(name).name == name and (drawn := _drawn_in(file.with_name(name))):
                     return cls(text=document.text, drawn=drawn, drawn_file=name)
@@ -67,7 +67,7 @@ class Document(Record):
             found: list[Any] = [keys]
             for key in dotted.split("."):
                 found = [one for table in found if isinstance(table, dict) for one in each_table(table.get(key))]
-            names += [name for one in found for name in _listed(one)]
+            names += [name for one in found for name in names_in(one)]
         return names
 
     def with_value(self, path: KeyPath, value: object) -> Self:
@@ -76,17 +76,17 @@ class Document(Record):
     def with_text(self, text: str) -> Self:
         """Raises `InputError` if it is not TOML."""
         changed = self.model_copy(update={"text": mended(text)})
-        is_named = self.drawn_file in _listed(changed.keys().get("zones"))
+        is_named = self.drawn_file in names_in(changed.keys().get("zones"))
         return changed if is_named else changed.model_copy(update={"drawn": ()})
 
     def with_files(self, key: str, added: list[str], removed: str = "") -> Self:
         """With other files in the list `zones` or `terrain`."""
-        names = [name for name in dict.fromkeys([*_listed(self.keys().get(key)), *added]) if name != removed]
+        names = [name for name in dict.fromkeys([*names_in(self.keys().get(key)), *added]) if name != removed]
         return self.with_value([key], names[0] if key == "terrain" and len(names) == 1 else names or None)
 
     def with_drawn(self, drawn: tuple[DrawnZone, ...], new_file: str) -> Self:
         """`new_file` is the name that their file takes, if it has none yet or that name is now another's."""
-        is_taken = not self.drawn and self.drawn_file in _listed(self.keys().get("zones"))
+        is_taken = not self.drawn and self.drawn_file in names_in(self.keys().get("zones"))
         file = new_file if is_taken or not self.drawn_file else self.drawn_file
         listed = self.with_files("zones", [file]) if drawn else self.with_files("zones", [], file)
         return listed.model_copy(update={"drawn": drawn, "drawn_file": file})
@@ -99,7 +99,8 @@ class Document(Record):
         return json_text(_collection(self.drawn), one_line_each=("features",))
 
 
-def _listed(names: object) -> list[str]:
+def names_in(names: object) -> list[str]:
+    """The texts of a key that takes one or a list of them, whatever else was written there."""
     return [name for name in (names if isinstance(names, list) else [names]) if isinstance(name, str)]
 
 

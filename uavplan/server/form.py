@@ -83,12 +83,12 @@ PARTS = {
         Field("flight.straight_return", "Keep a straight way home", kind="switch"),
     ],
 }
-_FIELDS = {field.key: field for fields in PARTS.values() for field in fields}
+FIELDS = {field.key: field for fields in PARTS.values() for field in fields}
 
 
 def value_of(path: KeyPath, typed: str) -> object:
     """The value for what was typed in the field at `path`: None if that is nothing."""
-    field = _FIELDS.get(".".join(key for key in path if isinstance(key, str)), Field("", ""))
+    field = FIELDS.get(".".join(key for key in path if isinstance(key, str)), Field("", ""))
     if not (text := typed.strip()) or field.kind in ("text", "choice"):
         return text or None
     value = parse_value(text)

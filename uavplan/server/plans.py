@@ -13,7 +13,6 @@ from pydantic import Field
 from uavplan.errors import InputError, collect_warnings
 from uavplan.model.flightplan import PLAN_FILE, FlightPlan
 from uavplan.model.validation import Record
-from uavplan.outputs import briefing
 from uavplan.outputs.map import map_html
 from uavplan.outputs.scene import COLOURS
 from uavplan.planner import load_plan
@@ -117,5 +116,4 @@ class Plans:
         return self.record(number).model_dump(exclude={"settings"}) | {
             "sorties": sorties,
             "earlier": list(plan.mission.collected),
-            "totals": [vars(total) for total in briefing.totals(plan)],
         }

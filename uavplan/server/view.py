@@ -22,7 +22,7 @@ from uavplan.model.validation import Fault
 from uavplan.model.zone import name_key
 from uavplan.outputs.map.tiles import base_maps
 from uavplan.server.checking import Checked, Memo
-from uavplan.server.document import Document
+from uavplan.server.document import Document, names_in
 from uavplan.server.form import form
 from uavplan.server.messages import reworded
 from uavplan.server.terrain import terrain_view
@@ -70,8 +70,7 @@ def _sensors(checked: Checked) -> tuple[Any, ...]:
 
 
 def _names(given: object, document: Document) -> list[str]:
-    names = given if isinstance(given, list) else [given]
-    return [name for name in names if isinstance(name, str) and not (document.drawn and name == document.drawn_file)]
+    return [name for name in names_in(given) if not (document.drawn and name == document.drawn_file)]
 
 
 def _layout(file: Path, layout: Layout, checked: Checked, memo: Memo) -> dict[str, Any]:
