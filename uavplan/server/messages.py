@@ -9,6 +9,7 @@ _REWORDED = {
     r'--crs (?=")': "",
     r"(with|by) --crs\b": "under “Coordinate system”",
     r"run the same command with --best-effort \(.*?\)": "tick “Best effort”",
+    r"--best-effort\b": "“Best effort”",
     r",? (with|in) --flown(?: 1-6| all)?\b": " by ticking them",
     r"--flown\b": "the sorties ticked",
     r"Name any that gave nothing with --failed": "Untick any that gave nothing",
